@@ -1,0 +1,1 @@
+"""Exact algebra: polynomials, state elimination and partial fractions. Nothing of reliability."""

@@ -1,0 +1,84 @@
+"""Rational functions as a person would write them: factored, with like terms collected."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from symrel.algebra.rational import Polynomial, Ratio, Ring, as_ratio
+from symrel.expression.nodes import Expr, add, multiply
+
+Factors = list[tuple[Polynomial, int]]
+
+
+def tidy(expression: Expr) -> Expr:
+    return factored(as_ratio(expression)) if expression.args else expression
+
+
+def factored(ratio: Ratio) -> Expr:
+    ring = ratio.ring
+    over, top = _factors(ring, ratio.top)
+    under, bottom = _factors(ring, ratio.bottom)
+    scale = Fraction(over, under)
+    if scale < 0 and (_turn_one(top) or _turn_one(bottom)):
+        scale = -scale
+    return _product(ring, scale.numerator, top) / _product(ring, scale.denominator, bottom)
+
+
+def _factors(ring: Ring, polynomial: Polynomial) -> tuple[int, Factors]:
+    constant, found = polynomial.factor()
+    factors = []
+    for factor, times in found:
+        if ring.looks_negative(factor):
+            factor, constant = -factor, constant * (-1) ** times
+        factors.append((factor, int(times)))
+    # FLINT's order of factors is not part of its interface, and output must not vary.
+    factors.sort(key=lambda pair: (len(pair[0]), [-n for n in pair[0].monomial(0)], str(pair[0])))
+    return int(constant), factors
+
+
+def _turn_one(factors: Factors) -> bool:
+    """Take a minus sign into the longest factor that has terms of both signs."""
+    for i, (factor, times) in reversed(list(enumerate(factors))):
+        if times % 2 and min(factor.coeffs()) < 0 < max(factor.coeffs()):
+            factors[i] = -factor, times
+            return True
+    return False
+
+
+def _product(ring: Ring, constant: int, factors: Factors) -> Expr:
+    return multiply([constant, *(_collected(ring, factor) ** times for factor, times in factors)])
+
+
+def _length(polynomial: Polynomial) -> int:
+    """Roughly how many symbols and numbers it takes to write."""
+    return sum(
+        max(1, (abs(coefficient) != 1) + sum(1 + (n > 1) for n in powers if n))
+        for powers, coefficient in polynomial.terms()
+    )
+
+
+def _collected(ring: Ring, polynomial: Polynomial) -> Expr:
+    """The polynomial in powers of the generator whose coefficients factor best."""
+    best: dict[int, tuple[int, Factors]] = {}
+    chosen, shortest = 0, _length(polynomial) - 1
+    for index, degree in enumerate(polynomial.degrees() if len(polynomial) > 2 else ()):
+        if degree < 1:
+            continue
+        groups = {n: _factors(ring, c) for n, c in ring.coefficients(polynomial, index).items()}
+        length = sum(
+            min(n, 2) + (abs(constant) != 1) + sum(_length(f) + (k > 1) for f, k in factors)
+            for n, (constant, factors) in groups.items()
+        )
+        if length < shortest:
+            best, chosen, shortest = groups, index, length
+    if not best:
+        return ring.expanded(polynomial)
+    x = ring.context.gen(chosen)
+    terms = [
+        _product(ring, constant, [(x, n), *factors])
+        for n, (constant, factors) in sorted(best.items(), reverse=True)
+    ]
+    flat = [part for term in terms for part in (term.args if term.op == "add" else [term])]
+    return add(
+        sorted(flat, key=lambda term: term.op == "neg" or (term.is_number and term.value < 0))
+    )

@@ -1,0 +1,85 @@
+"""The `symrel` command. A verb imports what it needs only when it runs."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+import symrel
+from symrel import progress
+from symrel.cli import terminal
+from symrel.errors import InputError, SymrelWarning, UnsupportedError
+
+BAD_INPUT, UNSUPPORTED = 2, 3
+_VERBS = (
+    *("derive", "eval", "curve", "sweep", "optimize", "break-even", "sensitivity"),
+    *("check", "verify", "simulate", "estimate", "plan", "study"),
+    *("report", "diagram", "codegen", "examples", "replacement", "timeseries"),
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"symrel {symrel.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Derive and check reliability formulas for repairable systems.
+
+    Exit status: 0 done, 1 a claim or a verification failed, 2 bad input, 3 beyond the exact methods
+    or a limit.
+    """
+
+
+for _verb in _VERBS:
+    _module = f"symrel.cli.{'evaluate' if _verb == 'eval' else _verb.replace('-', '_')}"
+    if find_spec(_module) is None:
+        continue
+    _command = import_module(_module).command
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_verb)
+    else:
+        app.command(_verb)(_command)
+
+
+def main() -> None:
+    warnings.simplefilter("default", SymrelWarning)
+    warnings.showwarning = lambda message, *_, **__: terminal.message("warning", str(message))
+    progress.display.set(terminal.progress_bar)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a console that cannot show λ must not crash on it
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="symrel")
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except UnsupportedError as error:
+        _fail(str(error), UNSUPPORTED)
+    except MemoryError:
+        _fail("out of memory. Try a smaller model, fewer points or fewer symbols.", UNSUPPORTED)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(text: str, status: int) -> NoReturn:
+    terminal.message("error", text)
+    sys.exit(status)

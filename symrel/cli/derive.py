@@ -1,0 +1,71 @@
+"""`symrel derive`"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from symrel.cli import options, terminal
+
+if TYPE_CHECKING:
+    from symrel.measures.formula import Formula, Formulas
+
+
+def command(
+    path: options.ModelFile,
+    measures: options.Measures = None,
+    settings: options.Settings = None,
+    laws: options.Laws = None,
+    general: options.General = False,
+    form: Annotated[
+        Literal["compact", "ratio", "kernel"],
+        typer.Option(
+            help="The shortest form, one cancelled fraction, or in p_ij and sojourn times."
+        ),
+    ] = "compact",
+    as_json: options.Json = False,
+) -> None:
+    """Give the measures as formulas."""
+    from symrel.measures.deriving import derive
+
+    model = options.open_model(path, settings, laws, fix=True)
+    formulas = derive(model, measures, form=form, general=general)
+    if as_json:
+        terminal.print_json(to_json(formulas))
+    else:
+        terminal.heading(model.title)
+        show(formulas)
+
+
+def to_json(formulas: Formulas) -> dict[str, Any]:
+    return {
+        "formulas": {
+            name: {"text": x.text, "latex": x.latex, "conditions": x.conditions}
+            for name, x in formulas.items()
+        },
+        "where": [
+            {"name": x.name, "text": x.text, "latex": x.latex, "name_latex": x.name_latex}
+            for x in formulas.where
+        ],
+    }
+
+
+def show(formulas: Formulas) -> None:
+    from symrel.measures.formula import further
+
+    _equations(list(formulas.values()), "")
+    if rest := further(formulas.values(), formulas.where):
+        terminal.line(("\nwhere", "dim"))
+        _equations(rest, "  ")
+    if formulas.conditions:
+        terminal.line(("\nprovided that", "yellow"))
+        for condition in formulas.conditions:
+            terminal.line(f"  {condition}")
+
+
+def _equations(formulas: list[Formula], indent: str) -> None:
+    width = max((len(x.name) for x in formulas), default=0)
+    for x in formulas:
+        about = f"  # {x.about}" if x.about else ""
+        terminal.line((f"{indent}{x.name:{width}}", "cyan"), f" = {x.text}", (about, "dim"))

@@ -1,0 +1,33 @@
+"""`symrel eval`"""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from symrel.cli import options, terminal
+
+_SHOWN_DIGITS = 12
+
+
+def command(
+    path: options.ModelFile,
+    measures: options.Measures = None,
+    settings: options.Settings = None,
+    laws: options.Laws = None,
+    digits: Annotated[
+        int | None, typer.Option(help="Significant digits, all of them right.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give the measures as numbers."""
+    from symrel.measures.evaluating import decimals
+
+    model = options.open_model(path, settings, laws)
+    values = decimals(model, measures) if digits is None else decimals(model, measures, digits)
+    if as_json:
+        terminal.print_json({"values": values})
+    else:
+        terminal.heading(model.title)
+        terminal.table((x, terminal.number(y, digits or _SHOWN_DIGITS)) for x, y in values.items())

@@ -1,0 +1,57 @@
+"""The arguments that the verbs share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from symrel.errors import InputError
+
+if TYPE_CHECKING:
+    from symrel.model.model import Model
+
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL", help="The model file (TOML).")]
+Measures = Annotated[
+    list[str] | None,
+    typer.Option("--measure", "-m", metavar="MEASURE", help="A measure to give. Repeatable."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A parameter's value. Repeatable."),
+]
+Laws = Annotated[
+    list[str] | None,
+    typer.Option("--law", metavar="CLOCK=LAW", help="Another law for a clock. Repeatable."),
+]
+General = Annotated[bool, typer.Option("--general", help="Keep every clock's law symbolic.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Seed = Annotated[int, typer.Option(min=0, help="The seed of the random numbers.")]
+
+
+def pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
+    """NAME=TEXT arguments as a dict."""
+    found: dict[str, str] = {}
+    for argument in given or ():
+        name, sign, text = (part.strip() for part in argument.partition("="))
+        if not (name and sign and text):
+            raise InputError(f"{flag} {argument}: write it as in {flag} '{example}'.")
+        if name in found:
+            raise InputError(f"{flag}: {name} is given twice. Remove one.")
+        found[name] = text
+    return found
+
+
+def open_model(
+    path: str, settings: list[str] | None, laws: list[str] | None, *, fix: bool = False
+) -> Model:
+    """The model with --law and --set applied. With `fix`, what is set is no longer a symbol."""
+    from symrel.model.loading import load
+
+    model = load(path)
+    if laws:
+        model = model.with_laws(pairs("--law", laws, "repair=gamma(2, mu)"))
+    if settings:
+        values = pairs("--set", settings, "lambda=0.01")
+        model = model.fix(values) if fix else model.with_values(values)
+    return model

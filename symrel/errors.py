@@ -1,0 +1,71 @@
+"""What symrel raises and warns of. Every message names the place and the cure."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from types import TracebackType
+
+
+class SymrelError(Exception):
+    """The base of every error that symrel raises on purpose."""
+
+
+class InputError(SymrelError, ValueError):
+    """Bad input. The command line exits 2."""
+
+
+class UnsupportedError(SymrelError):
+    """A valid request beyond the exact methods or a stated limit. The command line exits 3."""
+
+
+class LimitError(UnsupportedError):
+    """A request past one of the limits in `symrel.limits`."""
+
+
+class SymrelWarning(UserWarning):
+    """Something that the user should know about a result or an input."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SymrelWarning, stacklevel=3)
+
+
+class at:  # noqa: N801 - reads as `with at(place):`
+    """Prefix `place` to any symrel error raised in the block."""
+
+    __slots__ = ("place",)
+
+    def __init__(self, place: object) -> None:
+        self.place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if isinstance(error, SymrelError) and self.place:
+            prefix = f"{self.place}: "
+            if not str(error).startswith(prefix):
+                error.args = (prefix + str(error),)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """The names joined by commas, cut short after `most`."""
+    words = [str(name) for name in names]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def unknown(kind: str, name: str, known: Iterable[str], cure: str = "") -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    import difflib
+
+    by_lower = {word.lower(): word for word in known}
+    close = difflib.get_close_matches(name[:80].lower(), by_lower, n=1, cutoff=0.65)
+    if close:
+        hint = f"Did you mean '{by_lower[close[0]]}'?"
+    else:
+        hint = f"Known: {listing(by_lower.values(), 20)}." if by_lower else ""
+    return InputError(" ".join(filter(None, [f"unknown {kind} '{name[:80]}'.", hint, cure])))

@@ -1,0 +1,1 @@
+"""The expression language: one shared graph for input, formulas and recorded operations."""

@@ -1,0 +1,277 @@
+"""Expression nodes.
+
+Nodes are immutable and interned: equal structure means the same object, so a recorded
+elimination is a graph whose size follows the model. The constructors fold constants and
+identities and otherwise keep what was written; deciding equality is `symrel.algebra`'s job.
+
+| op | args | value |
+|---|---|---|
+| number, symbol, constant | | a Fraction; a parameter's name; `pi` or `inf` |
+| add, mul, neg, div, pow, or a name in FUNCTIONS | the operands | |
+| lst | x, order of the derivative | the clock's name |
+| mean; density, survival | none; the time | the clock's name |
+| entry | x, order of the derivative | a kernel `Entry` |
+| measure | its numeric arguments | its name, then the states or counts that it names |
+| integral; rootsum | variable, low, high, body; variable, polynomial, body | |
+| dummy | | the name of a variable that an integral or a root sum binds |
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
+
+Operand: TypeAlias = "Expr | int | Fraction"
+
+# Each function's number of arguments.
+FUNCTIONS = {
+    **dict.fromkeys(["exp", "log", "sqrt", "gamma", "erf", "erfc", "sin", "cos"], 1),
+    **dict.fromkeys(["expm1", "log1p"], 1),
+    **dict.fromkeys(["lowergamma", "uppergamma", "polygamma"], 2),
+}
+BINDERS = ("integral", "rootsum")
+OF_CLOCK = ("lst", "mean", "density", "survival")
+
+_FOLDED_BITS = 20_000  # a larger constant power stays a power
+_interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+
+
+class Expr:
+    __slots__ = ("__weakref__", "args", "op", "value")
+    op: str
+    args: tuple[Expr, ...]
+    value: Any
+
+    def __new__(cls, op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+        key = value.as_integer_ratio() if op == "number" else (op, args, value)
+        node = _interned.get(key)
+        if node is None:
+            node = _interned[key] = object.__new__(cls)
+            node.op, node.args, node.value = op, args, value
+        return node
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expr, (self.op, self.args, self.value)
+
+    def __repr__(self) -> str:
+        from symrel.expression.text import to_text
+
+        return to_text(self)
+
+    @property
+    def is_number(self) -> bool:
+        return self.op == "number"
+
+    @property
+    def is_integer(self) -> bool:
+        return self.op == "number" and self.value.denominator == 1
+
+    def __add__(self, other: Operand) -> Expr:
+        return add((self, other))
+
+    def __radd__(self, other: Operand) -> Expr:
+        return add((other, self))
+
+    def __sub__(self, other: Operand) -> Expr:
+        return ZERO if self is other else add((self, -wrap(other)))
+
+    def __rsub__(self, other: Operand) -> Expr:
+        return add((other, -self))
+
+    def __mul__(self, other: Operand) -> Expr:
+        return multiply((self, other))
+
+    def __rmul__(self, other: Operand) -> Expr:
+        return multiply((other, self))
+
+    def __truediv__(self, other: Operand) -> Expr:
+        return divide(self, wrap(other))
+
+    def __rtruediv__(self, other: Operand) -> Expr:
+        return divide(wrap(other), self)
+
+    def __pow__(self, other: Operand) -> Expr:
+        return power(self, wrap(other))
+
+    def __neg__(self) -> Expr:
+        if self.op == "number":
+            return number(-self.value)
+        return self.args[0] if self.op == "neg" else Expr("neg", (self,))
+
+
+def number(value: int | Fraction) -> Expr:
+    return Expr("number", (), value if type(value) is Fraction else Fraction(value))
+
+
+def symbol(name: str) -> Expr:
+    return Expr("symbol", (), name)
+
+
+def dummy(name: str) -> Expr:
+    return Expr("dummy", (), name)
+
+
+def wrap(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+ZERO, ONE, TWO, HALF = number(0), number(1), number(2), number(Fraction(1, 2))
+PI, INF = Expr("constant", (), "pi"), Expr("constant", (), "inf")
+S, T = symbol("s"), symbol("t")
+
+
+def split_sign(node: Expr) -> tuple[bool, Expr]:
+    """Whether the node is written with a leading minus, and the node without it."""
+    negative = node.op == "neg" or (node.op == "number" and node.value.numerator < 0)
+    return negative, -node if negative else node
+
+
+def add(operands: Iterable[Operand]) -> Expr:
+    terms: list[Expr] = []
+    place = -1  # the constant keeps its place, so that 1 - x is not turned round
+    for operand in operands:
+        term = wrap(operand)
+        if term is ZERO:
+            continue
+        if term.op != "number":
+            terms.append(term)
+        elif place < 0:
+            place = len(terms)
+            terms.append(term)
+        else:
+            terms[place] = number(terms[place].value + term.value)
+    if place >= 0 and (terms[place] is ZERO or INF in terms):
+        del terms[place]
+    if len(terms) > 1:
+        return Expr("add", tuple(terms))
+    return terms[0] if terms else ZERO
+
+
+def multiply(operands: Iterable[Operand]) -> Expr:
+    factors: list[Expr] = []
+    coefficient, negative = ONE, False
+    for operand in operands:
+        flips, factor = split_sign(wrap(operand))
+        negative ^= flips
+        if factor.op != "number":
+            factors.append(factor)
+        elif factor is not ONE:
+            coefficient = factor if coefficient is ONE else number(coefficient.value * factor.value)
+    if coefficient is ZERO:
+        if INF in factors:
+            raise ZeroDivisionError("zero times infinity")
+        return ZERO
+    if not factors or (coefficient is not ONE and INF not in factors):
+        factors.insert(0, coefficient)
+    product = factors[0] if len(factors) == 1 else Expr("mul", tuple(factors))
+    return -product if negative else product
+
+
+def divide(top: Expr, bottom: Expr) -> Expr:
+    if bottom is ZERO or top is bottom is INF:
+        raise ZeroDivisionError("division by zero")
+    if top is ZERO or bottom is INF:
+        return ZERO
+    if top.op == bottom.op == "number":
+        return number(top.value / bottom.value)
+    (flips, top), (flops, bottom) = split_sign(top), split_sign(bottom)
+    if top is INF and bottom.is_number:
+        bottom = ONE
+    quotient = ONE if top is bottom else top if bottom is ONE else Expr("div", (top, bottom))
+    return -quotient if flips ^ flops else quotient
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    if exponent is ZERO or base is ONE:
+        return ONE
+    if exponent is ONE:
+        return base
+    if exponent is HALF:
+        return call("sqrt", base)
+    if base is ZERO and exponent.is_number:
+        return ZERO if exponent.value > 0 else divide(ONE, ZERO)
+    if base.is_number and exponent.is_integer:
+        bits = max(part.bit_length() for part in base.value.as_integer_ratio())
+        if bits * abs(exponent.value) <= _FOLDED_BITS:
+            return number(base.value**exponent.value)
+    return Expr("pow", (base, exponent))
+
+
+_EXACT = {
+    **{(name, ZERO): ONE for name in ("exp", "erfc", "cos")},
+    **{(name, ZERO): ZERO for name in ("erf", "sin", "expm1", "log1p")},
+    ("log", ONE): ZERO,
+}
+
+
+def call(name: str, *operands: Operand) -> Expr:
+    args = tuple(map(wrap, operands))
+    first = args[0]
+    if (name, first) in _EXACT:
+        return _EXACT[name, first]
+    if name == "sqrt" and first.is_number and first.value >= 0:
+        root = Fraction(*map(math.isqrt, first.value.as_integer_ratio()))
+        if root * root == first.value:
+            return number(root)
+    if name == "gamma" and first.is_integer and 1 <= first.value <= 200:
+        return number(math.factorial(int(first.value) - 1))
+    return Expr(name, args)
+
+
+def exp(x: Operand) -> Expr:
+    return call("exp", x)
+
+
+def log(x: Operand) -> Expr:
+    return call("log", x)
+
+
+def sqrt(x: Operand) -> Expr:
+    return call("sqrt", x)
+
+
+def mean(clock: str) -> Expr:
+    return Expr("mean", (), clock)
+
+
+def lst(clock: str, x: Expr, order: int = 0) -> Expr:
+    """The `order`-th derivative, at x, of the clock's transform E[exp(-xT)]."""
+    if x is ZERO and order < 2:
+        return -mean(clock) if order else ONE
+    return Expr("lst", (x, number(order)), clock)
+
+
+def integral(variable: Expr, low: Expr, high: Expr, body: Expr) -> Expr:
+    return ZERO if body is ZERO or low is high else Expr("integral", (variable, low, high, body))
+
+
+def rootsum(variable: Expr, polynomial: Expr, body: Expr) -> Expr:
+    """The sum of `body` over the complex roots of a polynomial in `variable`."""
+    return ZERO if body is ZERO else Expr("rootsum", (variable, polynomial, body))
+
+
+def rebuild(node: Expr, args: tuple[Expr, ...]) -> Expr:
+    """The node's operation on other arguments, folded as its constructor would."""
+    if args == node.args:
+        return node
+    match node.op:
+        case "add":
+            return add(args)
+        case "mul":
+            return multiply(args)
+        case "neg":
+            return -args[0]
+        case "div":
+            return divide(*args)
+        case "pow":
+            return power(*args)
+        case "lst":
+            return lst(node.value, args[0], int(args[1].value))
+        case "integral":
+            return integral(*args)
+        case name if name in FUNCTIONS:
+            return call(name, *args)
+    return Expr(node.op, args, node.value)

@@ -1,0 +1,89 @@
+"""To and from SymPy, which is imported only when a user hands over or asks for its objects."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from symrel.errors import InputError, unknown
+from symrel.expression import nodes
+from symrel.expression.nodes import FUNCTIONS, OF_CLOCK, ZERO, Expr
+from symrel.expression.parser import Scope, exact, normalise, parse
+from symrel.expression.walk import postorder
+
+
+def is_sympy(value: object) -> bool:
+    return hasattr(value, "free_symbols") and hasattr(value, "func")
+
+
+def to_sympy(root: Expr, symbols: Mapping[str, Any] | None = None) -> Any:
+    """The SymPy form. `symbols` holds the user's own Symbol objects, with their assumptions."""
+    import sympy
+
+    builders: dict[str, Callable[..., Any]] = {
+        "add": sympy.Add,
+        "mul": sympy.Mul,
+        "neg": operator.neg,
+        "div": operator.truediv,
+        "pow": sympy.Pow,
+        "expm1": lambda x: sympy.exp(x) - 1,
+        "log1p": lambda x: sympy.log(1 + x),
+        "integral": lambda t, low, high, body: sympy.Integral(body, (t, low, high)),
+        "rootsum": _root_sum,
+    }
+    made: dict[Expr, Any] = {}
+    for node in postorder([root]):
+        args = [made[arg] for arg in node.args]
+        if node.op == "number":
+            made[node] = sympy.Rational(*node.value.as_integer_ratio())
+        elif node.op in ("symbol", "dummy"):
+            made[node] = (symbols or {}).get(node.value, sympy.Symbol(node.value))
+        elif node.op == "constant":
+            made[node] = sympy.pi if node is nodes.PI else sympy.oo
+        elif node.op in OF_CLOCK:
+            plain = node.op == "lst" and node.args[1] is ZERO
+            made[node] = sympy.Function(node.op)(
+                sympy.Symbol(node.value), *(args[:1] if plain else args)
+            )
+        else:
+            made[node] = (builders.get(node.op) or getattr(sympy, node.op))(*args)
+    return made[root]
+
+
+def _root_sum(z: Any, polynomial: Any, body: Any) -> Any:
+    import sympy
+
+    # The public constructor would try to sum rational parts in closed form, which can take hours.
+    return sympy.RootSum._new(sympy.PurePoly(polynomial, z), sympy.Lambda(z, body), False)
+
+
+def from_sympy(value: Any, scope: Scope) -> Expr:
+    import sympy
+
+    if value.is_Rational:
+        return nodes.number(Fraction(int(value.p), int(value.q)))
+    if value.is_Float:
+        return exact(repr(float(value)))
+    if value.is_Symbol:
+        if (name := normalise(value.name)) not in scope.names:
+            raise unknown("name", name, scope.names, scope.cure)
+        return scope.names[name]
+    if value is sympy.pi or value is sympy.E:
+        return nodes.PI if value is sympy.pi else nodes.exp(1)
+    name = value.func.__name__
+    if name in OF_CLOCK:
+        return parse(str(value), scope)
+    if name not in ("Add", "Mul", "Pow", *FUNCTIONS):
+        raise InputError(
+            f"{value} is outside the expression language. Use + - * / ** and"
+            f" {', '.join(FUNCTIONS)}."
+        )
+    args = [from_sympy(arg, scope) for arg in value.args]
+    if name == "Pow":
+        negative, size = nodes.split_sign(args[1])
+        return 1 / args[0] ** size if negative else args[0] ** size
+    if name in FUNCTIONS:
+        return nodes.call(name, *args)
+    return nodes.add(args) if name == "Add" else nodes.multiply(args)

@@ -1,0 +1,73 @@
+"""Expressions as text in the expression language. The parser reads back whatever this prints."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+
+from symrel.expression.nodes import ZERO, Expr
+from symrel.expression.walk import postorder
+
+# How tightly a printed piece binds.
+SUM, PRODUCT, POWER, ATOM = range(4)
+Piece = tuple[str, int]
+
+
+def to_text(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
+    """The expression's text. A part that is in `names`, the root aside, appears by its name."""
+    known = names or {}
+    pieces: dict[Expr, Piece] = {}
+    for node in postorder(root.args, known.__contains__):
+        pieces[node] = (known[node], ATOM) if node in known else _piece(node, pieces)
+    return _piece(root, pieces)[0]
+
+
+def number_text(value: Fraction) -> str:
+    """An integer, a decimal where that is exact and no longer, or else a fraction."""
+    # Decimal prints integers of any length, which str() refuses.
+    top, bottom = (str(Decimal(part)) for part in value.as_integer_ratio())
+    if bottom == "1":
+        return top
+    places = value.denominator.bit_length()
+    digits, rest = divmod(abs(value.numerator) * 10**places, value.denominator)
+    if not rest:
+        padded = str(Decimal(digits))
+        kept = padded.rstrip("0")
+        exponent = len(padded) - len(kept) - places
+        decimal = f"{Decimal((value < 0, tuple(map(int, kept)), exponent)):g}"
+        if len(decimal) <= len(top) + len(bottom) + 1:
+            return decimal
+    return f"{top}/{bottom}"
+
+
+def _bracket(piece: Piece, least: int) -> str:
+    return piece[0] if piece[1] >= least else f"({piece[0]})"
+
+
+def _piece(node: Expr, pieces: Mapping[Expr, Piece]) -> Piece:
+    parts = [pieces[arg] for arg in node.args]
+    match node.op:
+        case "number":
+            text = number_text(node.value)
+            return text, SUM if text[0] == "-" else PRODUCT if "/" in text else ATOM
+        case "symbol" | "constant" | "dummy":
+            return node.value, ATOM
+        case "add":
+            rest = (f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text, _ in parts[1:])
+            return parts[0][0] + "".join(rest), SUM
+        case "neg":
+            return "-" + _bracket(parts[0], PRODUCT), SUM
+        case "mul":
+            return "*".join(_bracket(part, PRODUCT) for part in parts), PRODUCT
+        case "div":
+            return f"{_bracket(parts[0], PRODUCT)}/{_bracket(parts[1], POWER)}", PRODUCT
+        case "pow":
+            return f"{_bracket(parts[0], ATOM)}**{_bracket(parts[1], ATOM)}", POWER
+    name, words = node.op, [text for text, _ in parts]
+    if node.op == "measure":
+        name, words = node.value[0], [*node.value[1:], *words]
+    elif node.value is not None:
+        plain = node.op == "lst" and node.args[1] is ZERO
+        words = [str(node.value), *(words[:1] if plain else words)]
+    return f"{name}({', '.join(words)})" if words else name, ATOM

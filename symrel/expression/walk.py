@@ -1,0 +1,69 @@
+"""Walking and rewriting expression graphs, without recursion: recorded graphs are deep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+
+from symrel.expression.nodes import Expr, dummy, rebuild
+
+
+def postorder(roots: Iterable[Expr], stop: Callable[[Expr], bool] | None = None) -> list[Expr]:
+    """Each node once, after its arguments. The walk does not enter nodes where `stop` holds."""
+    order: list[Expr] = []
+    seen: set[Expr] = set()
+    path: list[tuple[Expr | None, Iterable[Expr]]] = [(None, iter(roots))]
+    while path:
+        parent, children = path[-1]
+        for node in children:
+            if node in seen:
+                continue
+            seen.add(node)
+            if node.args and not (stop and stop(node)):
+                path.append((node, iter(node.args)))
+                break
+            order.append(node)
+        else:
+            path.pop()
+            if parent is not None:
+                order.append(parent)
+    return order
+
+
+def find(roots: Iterable[Expr], *ops: str) -> list[Expr]:
+    """The distinct nodes with one of these operations, inner ones first."""
+    return [node for node in postorder(roots) if node.op in ops]
+
+
+def symbols(roots: Iterable[Expr]) -> list[str]:
+    """The names of the symbols in the expressions, in order of first use."""
+    return [node.value for node in find(roots, "symbol")]
+
+
+def fresh_dummy(name: str, beside: Iterable[Expr]) -> Expr:
+    """A bound variable that cannot be confused with any name in `beside`."""
+    taken = {node.value for node in find(beside, "symbol", "dummy")}
+    while name in taken:
+        name += "_"
+    return dummy(name)
+
+
+def rewrite(roots: Iterable[Expr], rule: Callable[[Expr], Expr]) -> list[Expr]:
+    """Apply `rule` to every node, from the leaves up."""
+    roots = list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in postorder(roots):
+        new[node] = rule(rebuild(node, tuple([new[arg] for arg in node.args])))
+    return [new[root] for root in roots]
+
+
+def substitute_all(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    """Replace the given nodes, all at once."""
+    roots = list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in postorder(roots, replacements.__contains__):
+        new[node] = replacements.get(node) or rebuild(node, tuple([new[a] for a in node.args]))
+    return [new[root] for root in roots]
+
+
+def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    return substitute_all([root], replacements)[0]

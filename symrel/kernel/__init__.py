@@ -1,0 +1,1 @@
+"""The Markov renewal kernel: phase expansion, regeneration points, and the periods between."""

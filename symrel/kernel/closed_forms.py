@@ -1,0 +1,124 @@
+"""Kernel entries in closed form.
+
+Each entry of exp(Qt) is a sum of modes c t^k exp(-xt), so its integral against a law is the same
+sum of the law's k-th transform derivatives at x. Over an acyclic Q the x are the exit rates, and
+the sum is a divided difference; over a cycle they are the roots of its characteristic polynomial.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import combinations
+from math import perm
+
+from symrel.algebra.elimination import Row, entries, totals
+from symrel.algebra.exponentials import Mode, combine, invert
+from symrel.algebra.factoring import factored, tidy
+from symrel.algebra.graph import components, reachable
+from symrel.algebra.polynomial_rows import Polynomials
+from symrel.algebra.rational import Ratio, Ring
+from symrel.expression.nodes import ONE, ZERO, Expr, S, multiply, number
+from symrel.expression.walk import find, rewrite
+from symrel.kernel.conditions import Condition, differing
+from symrel.kernel.kernel import Window
+from symrel.kernel.race_forms import tilted
+
+_LEAK = -1
+
+
+class ClosedForms:
+    """Replaces `entry` nodes, with each lone clock's law left symbolic, and gathers conditions."""
+
+    def __init__(self) -> None:
+        self.conditions: dict[Condition, None] = {}
+        self._modes: dict[tuple[Window, int], dict[int, list[Mode]]] = {}
+
+    def __call__(self, roots: Iterable[Expr]) -> list[Expr]:
+        roots = list(roots)
+        if not find(roots, "entry"):
+            return roots
+        return rewrite(roots, lambda node: self._entry(node) if node.op == "entry" else node)
+
+    def modes(self, window: Window, start: int) -> dict[int, list[Mode]]:
+        """Row `start` of exp(Qt), by node."""
+        if (window, start) not in self._modes:
+            rates = {node: window.rates[node] for node in reachable(window.rates, [start])}
+            order = components(rates)[::-1]
+            if len(order) == len(rates):
+                row = _along_paths(window, [node for (node,) in order])
+            else:
+                row, polynomial = _by_residues(window, list(rates))
+                if polynomial:
+                    self.conditions[Condition(polynomial, "simple", S)] = None
+            for modes in row.values():
+                self._note_differences(modes)
+            self._modes[window, start] = row
+        return self._modes[window, start]
+
+    def _entry(self, node: Expr) -> Expr:
+        window, start, target, clock = node.value
+        shift, order = node.args[0], int(node.args[1].value)
+        value = combine(
+            self.modes(window, start)[target],
+            lambda rate, power: tilted(window.race, clock, rate + shift, power + order),
+        )
+        self.conditions |= window.race.conditions
+        return (-1) ** order * value
+
+    def _note_differences(self, modes: list[Mode]) -> None:
+        rates = dict.fromkeys(x.rate for x in modes if not find([x.rate], "dummy", "sqrt"))
+        for a, b in combinations(sorted(rates.keys() - {ZERO}, key=repr), 2):
+            if not (a.is_number and b.is_number):
+                self.conditions |= dict.fromkeys(differing(a, b))
+
+
+def _along_paths(window: Window, order: list[int]) -> dict[int, list[Mode]]:
+    """Solve p' = pQ node by node, in an order in which every move goes forward."""
+    exits = {node: window.exit_rate(node) for node in order}
+    if len(order) == 1:
+        return {order[0]: [Mode(tidy(exits[order[0]]), 0, ONE)]}
+    ring = Ring([*exits.values(), *(r for node in order for r in window.rates[node].values())])
+    zero = ring.ratio(ZERO)
+    # Equal exit rates get one spelling, and so one mode.
+    spelt = {node: factored(ring.ratio(rate)) for node, rate in exits.items()}
+    value = {spelt[node]: ring.ratio(rate) for node, rate in exits.items()}
+    inflows: dict[int, dict[tuple[Expr, int], Ratio]] = {node: {} for node in order}
+    row = {}
+    for node in order:
+        own = spelt[node]
+        terms = {(own, 0): ring.ratio(ONE)} if node == order[0] else {}
+        for (rate, power), size in inflows[node].items():
+            if rate is own:
+                parts = [((own, power + 1), size / ring.ratio(number(power + 1)))]
+            else:
+                gap = value[rate] - value[own]
+                shares = [
+                    ring.ratio(number(perm(power, k))) / gap ** (k + 1) for k in range(power + 1)
+                ]
+                parts = [((rate, power - k), -size * share) for k, share in enumerate(shares)]
+                parts.append(((own, 0), size * shares[-1]))
+            for key, part in parts:
+                terms[key] = terms.get(key, zero) + part
+        row[node] = [Mode(*key, factored(size)) for key, size in terms.items() if size]
+        for target, move in window.rates[node].items():
+            for key, size in terms.items():
+                inflows[target][key] = inflows[target].get(key, zero) + ring.ratio(move) * size
+    return row
+
+
+def _by_residues(window: Window, nodes: list[int]) -> tuple[dict[int, list[Mode]], Expr | None]:
+    """Invert the first node's row of (sI - Q)^-1. Also the polynomial whose roots must differ."""
+    rows = {x: Row({**window.rates[x], _LEAK: window.leaks[x] + S}, {x: ONE}) for x in nodes}
+    numbers = Polynomials(entries(rows))
+    resolvent = totals(rows, nodes[0], numbers).rewards
+    ring, index = numbers.ring, numbers.ring.index(S)
+    factors = {
+        ring.expanded(factor): factor.degrees()[index]
+        for ratio in resolvent.values()
+        for factor, _ in ratio.bottom.factor()[1]
+        if factor.degrees()[index] > 0
+    }
+    # Rational roots are compared in pairs, and the two roots of a pair of nodes always differ.
+    safe = max(factors.values()) == 1 or len(nodes) == 2 or len(ring.generators) == 1
+    polynomial = None if safe else multiply(sorted(factors, key=repr))
+    return {node: invert(resolvent[node]) for node in nodes}, polynomial

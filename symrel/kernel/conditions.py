@@ -1,0 +1,43 @@
+"""The conditions under which a formula holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from symrel.algebra.rational import as_ratio
+from symrel.expression.latex import Notation, to_latex
+from symrel.expression.nodes import Expr
+
+_LATEX = {"!=": r"\ne", "<": "<", "<=": r"\le", "==": "="}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`left relation right`; "simple" means that `left` has no double root in `right`."""
+
+    left: Expr
+    relation: Literal["!=", "<", "<=", "==", "simple"]
+    right: Expr
+
+    def __str__(self) -> str:
+        if self.relation == "simple":
+            return f"the roots in {self.right!r} of {self.left!r} are distinct"
+        return f"{self.left!r} {self.relation} {self.right!r}"
+
+    def latex(self, notation: Notation) -> str:
+        left, right = to_latex(self.left, notation), to_latex(self.right, notation)
+        if self.relation == "simple":
+            return rf"{left} \text{{ has no double root in }} {right}"
+        return f"{left} {_LATEX[self.relation]} {right}"
+
+
+def differing(a: Expr, b: Expr) -> list[Condition]:
+    """What it takes for a != b, while parameters are positive: 2*x != x + y is x != y."""
+    ratio = as_ratio(a - b)
+    ring, conditions = ratio.ring, []
+    for factor, _ in sorted(ratio.top.factor()[1], key=str):
+        left = ring.context.from_dict({powers: c for powers, c in factor.terms() if c > 0})
+        if left != factor:
+            conditions.append(Condition(ring.expanded(left), "!=", ring.expanded(left - factor)))
+    return conditions

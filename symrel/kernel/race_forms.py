@@ -1,0 +1,87 @@
+"""Closed forms for a race's transforms, and integrals where it has none."""
+
+from __future__ import annotations
+
+from symrel.algebra.rational import Ratio, as_ratio, is_zero
+from symrel.expression.nodes import ONE, ZERO, Expr, add, exp, integral, lst
+from symrel.expression.walk import fresh_dummy
+from symrel.kernel.race import Race
+from symrel.model.laws.bounded import Uniform, power_integral
+from symrel.model.laws.lifetimes import Weibull, WeibullFamily
+
+
+def tilted(race: Race, clock: str | None, x: Expr, order: int) -> Expr:
+    """The integral of t**order exp(-x*t) against the race's weight for `clock`, or for None.
+
+    At order 0 the clocks' values and x times that for None add up to 1, as written.
+    """
+    if clock is not None:
+        return _closed(race, clock, x, order) or _unclosed(race, clock, x, order)
+    own_order = order + 1 if x is ZERO else order
+    fired = [_closed(race, name, x, own_order) for name in race.firing]
+    if None in fired:
+        return _integral(race, None, x, order)
+    total = add(filter(None, fired))  # the rest is integration by parts
+    if x is ZERO:
+        return total / own_order
+    return ((order * tilted(race, None, x, order - 1) if order else ONE) - total) / x
+
+
+def _closed(race: Race, clock: str, x: Expr, order: int) -> Expr | None:
+    if len(race.firing) == 1:
+        return (-1) ** order * lst(clock, x, order)
+    last, horizon = race.pieces[-1], race.horizon
+    if clock == race.closer:
+        return horizon**order * exp(-x * horizon) * race.weight(None, last, horizon)
+    laws = [race.laws[name] for name in last.clocks]
+    if all(isinstance(law, Uniform) for law in laws):
+        return _polynomial(race, clock, x, order)
+    share, first = ONE, laws[0]
+    if len(laws) > 1:
+        # The least of Weibull times of one shape is Weibull, whichever of them it is.
+        family = {
+            name: law for name in last.clocks if isinstance(law := race.laws[name], WeibullFamily)
+        }
+        shape = next(iter(family.values())).shape if family else ONE
+        if len(family) < len(laws) or not all(is_zero(x.shape - shape) for x in family.values()):
+            return None
+        rates = {name: law.hazard_to(ONE) for name, law in family.items()}
+        total = add(rates.values())
+        share, first = rates[clock] / total, Weibull(shape, total ** (-1 / shape))
+    if race.closer is None:
+        part = first.tilted(x, order)
+    elif x is ZERO and order == 0:
+        part = 1 - race.weight(None, last, horizon)
+    else:
+        part = first.truncated(x, order, horizon)
+    return part and share * part
+
+
+def _polynomial(race: Race, clock: str, x: Expr, order: int) -> Expr:
+    """Uniform laws, whose weights are polynomials on each piece."""
+    t = fresh_dummy("t", [x])
+    terms = []
+    for piece in race.pieces:
+        weight = as_ratio(race.weight(clock, piece, t))
+        ring, index = weight.ring, weight.ring.index(t)
+        powers = {0: weight.top} if index is None else ring.coefficients(weight.top, index)
+        for n, top in powers.items():
+            coefficient = Ratio.cancelled(ring, top, weight.bottom).expression()
+            terms.append(coefficient * power_integral(x, order + n, piece.low, piece.high))
+    return add(terms)
+
+
+def _unclosed(race: Race, clock: str, x: Expr, order: int) -> Expr:
+    open_ones = [name for name in race.firing if _closed(race, name, x, 0) is None]
+    if order or clock != open_ones[-1]:
+        return _integral(race, clock, x, order)
+    others = add(tilted(race, name, x, 0) for name in race.firing if name != clock)
+    return 1 - others - x * _integral(race, None, x, 0)
+
+
+def _integral(race: Race, clock: str | None, x: Expr, order: int) -> Expr:
+    t = fresh_dummy("t", [x])
+    return add(
+        integral(t, piece.low, piece.high, t**order * exp(-x * t) * race.weight(clock, piece, t))
+        for piece in race.pieces
+    )

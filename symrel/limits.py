@@ -1,0 +1,17 @@
+"""The sizes past which symrel refuses to go on. `docs/limits.md` states them for users."""
+
+FILE_BYTES = 20_000_000
+STATES = 200_000  # of a model, and of its chain after phase expansion
+NESTING = 100  # brackets inside brackets in one expression
+EXPONENT = 1_000_000  # a constant power
+NUMBER_DIGITS = 1000  # digits of a typed number, and its decimal exponent
+DIGITS = 1000  # asked of `eval`
+GRID_POINTS = 10_000_000
+
+PHASES = 5000  # of one law that is expanded into states
+WINDOW_STATES = 300  # joined by exponential moves under one general clock
+FILL_IN = 5_000_000  # entries that an elimination holds at once
+
+TERMS = 3_000_000  # of the polynomials that one elimination holds at once
+TERM_PRODUCTS = 1_500_000_000  # term-by-term multiplications in one derivation
+OPERATIONS = 1_000_000  # of a recorded elimination

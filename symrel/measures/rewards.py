@@ -1,0 +1,85 @@
+"""Measures as rewards: earned per unit time in some states, or once at each of some transitions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from symrel.algebra.elimination import Row
+from symrel.expression.nodes import ONE, ZERO, Expr, add
+from symrel.kernel.kernel import Kernel, Period
+from symrel.model.model import Model
+from symrel.model.parts import Transition
+
+START, END = -1, -2  # a row that draws the initial state, and the sink at which totals end
+
+
+@dataclass(frozen=True, eq=False)
+class Reward:
+    rates: Mapping[str, Expr] = field(default_factory=dict)
+    events: frozenset[Transition] = frozenset()
+
+
+def time_in(states: Iterable[str]) -> Reward:
+    return Reward(dict.fromkeys(states, ONE))
+
+
+def crossings(model: Model, sources: Iterable[str], targets: Iterable[str]) -> Reward:
+    before, after = set(sources), set(targets)
+    moves = (x for x in model.transitions if x.source in before and x.target in after)
+    return Reward(events=frozenset(moves))
+
+
+def reward_of(model: Model, measure: Expr) -> Reward | None:
+    """The reward whose rate is this measure, if there is one."""
+    name, *labels = measure.value
+    if name in ("availability", "unavailability"):
+        return time_in(model.up if name == "availability" else model.down)
+    if name == "prob":
+        return time_in(labels)
+    if name == "failure_frequency":
+        return crossings(model, model.up, model.down)
+    if name in model.time_in:
+        return Reward(model.time_in[name])
+    if name in model.counts:
+        return Reward(events=frozenset(x for x in model.transitions if name in x.count))
+    return None
+
+
+def earned(kernel: Kernel, period: Period, reward: Reward) -> Expr:
+    """The reward's expected total over a period, times the period's scale."""
+    nodes = kernel.chain.nodes
+    terms = [
+        reward.rates[nodes[node].state] * time
+        for node, time in period.sojourns.items()
+        if nodes[node].state in reward.rates
+    ]
+    if reward.events:
+        terms += [flow.weight for flow in period.flows if flow.move.transition in reward.events]
+    return terms[0] if len(terms) == 1 else add(terms)
+
+
+def renewal_rows(kernel: Kernel, rewards: Sequence[Reward]) -> dict[int, Row[Expr]]:
+    """The Markov renewal equations: a row for START and for each regeneration point.
+
+    A stopped kernel's failures lead to END. So does discounting at rate s, with the flow s times
+    the period's length, which makes a reward's total its Laplace transform.
+    """
+
+    def row(flows: Iterable[tuple[int, Expr]]) -> Row[Expr]:
+        exits: dict[int, Expr] = {}
+        for node, weight in flows:
+            target = END if node == END or kernel.chain.is_end(node) else node
+            exits[target] = exits[target] + weight if target in exits else weight
+        return Row(exits, {})
+
+    rows = {START: row(kernel.chain.initial.items())}
+    for point, period in kernel.periods.items():
+        flows = [(flow.move.target, flow.weight) for flow in period.steps]
+        if kernel.s is not ZERO:
+            flows.append((END, kernel.s * add(period.sojourns.values())))
+        rows[point] = row(flows)
+        for i, reward in enumerate(rewards):
+            if (amount := earned(kernel, period, reward)) is not ZERO:
+                rows[point].rewards[i] = amount
+    return rows

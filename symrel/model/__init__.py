@@ -1,0 +1,1 @@
+"""The frozen model, its laws, and reading and writing its file."""

@@ -1,0 +1,45 @@
+"""Putting known laws in place of lst(), mean(), density() and survival()."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from symrel.errors import InputError
+from symrel.expression.nodes import OF_CLOCK, ZERO, Expr, add, exp, integral
+from symrel.expression.walk import find, fresh_dummy, rewrite
+from symrel.model.laws import General, Law
+
+
+def fill(roots: Iterable[Expr], laws: Mapping[str, Law], integrals: bool) -> list[Expr]:
+    """A transform with no closed form stays as it is, or with `integrals` becomes its integral."""
+    roots = list(roots)
+    if not laws or not find(roots, *OF_CLOCK):
+        return roots
+
+    def rule(node: Expr) -> Expr:
+        if node.op not in OF_CLOCK or isinstance(law := laws[node.value], General):
+            return node
+        if node.op in ("density", "survival"):
+            return _at_time(law, node)
+        if node.op == "mean":
+            return law.moment(1) or node
+        x, order = node.args[0], int(node.args[1].value)
+        tilted = law.tilted(x, order) or (_by_integral(law, x, order) if integrals else None)
+        return (-1) ** order * tilted if tilted else node
+
+    return rewrite(roots, rule)
+
+
+def _at_time(law: Law, node: Expr) -> Expr:
+    value = getattr(law, node.op)(node.args[0])
+    if value is None or law.support != Law().support:
+        raise InputError(f"{node!r} has no one formula under {law!r}. Write it out.")
+    return value
+
+
+def _by_integral(law: Law, x: Expr, order: int) -> Expr:
+    t = fresh_dummy("t", [x])
+    body, middle = t**order * exp(-x * t) * (law.density(t) or ZERO), law.moment(1) or ZERO
+    low, high = law.support
+    # Split where the density peaks, which is where quadrature then looks most closely.
+    return add([integral(t, low, middle, body), integral(t, middle, high, body)])

@@ -1,0 +1,64 @@
+"""The laws of clocks. Each is defined once: transform, moments, density, sampling and phases."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+
+from symrel.errors import InputError, unknown
+from symrel.expression.nodes import Expr
+from symrel.expression.parser import Argument, Scope, parse_call
+from symrel.model.laws.base import General, Law, Phases
+from symrel.model.laws.bounded import Deterministic, Uniform
+from symrel.model.laws.gamma import Erlang, Exponential, Gamma
+from symrel.model.laws.lifetimes import InverseGaussian, Lognormal, Rayleigh, Weibull
+from symrel.model.laws.phase_type import Hyperexponential, Hypoexponential, Lindley, PhaseType
+
+__all__ = ["LAWS", "General", "Law", "Phases", "parse_law"]
+
+LAWS: dict[str, type[Law]] = {
+    law.name: law
+    for law in (
+        Exponential,
+        Erlang,
+        Gamma,
+        Hypoexponential,
+        Hyperexponential,
+        PhaseType,
+        Lindley,
+        Deterministic,
+        Uniform,
+        Weibull,
+        Rayleigh,
+        Lognormal,
+        InverseGaussian,
+        General,
+    )
+}
+_SHAPES = ("a number or an expression", "a list, as in [a, b]", "a matrix, as in [[a, b], [c, d]]")
+
+
+def parse_law(text: str, scope: Scope | None = None) -> Law:
+    name, by_place, by_key = parse_call(text, scope or Scope())
+    if name not in LAWS:
+        raise unknown("law", name, LAWS)
+    law = LAWS[name]
+    keys = [field.name for field in fields(law)]
+    if law is Hypoexponential and by_place and isinstance(by_place[0], Expr):
+        by_place = [tuple(by_place)]
+    for key in by_key:
+        if key not in keys:
+            raise unknown(f"{name} argument", key, keys)
+    given = dict(zip(keys, by_place, strict=False)) | by_key
+    if len(given) != len(keys) or len(by_place) + len(by_key) != len(keys):
+        usage = f"{name}({', '.join(keys)})" if keys else name
+        raise InputError(f"{name} takes {len(keys)} argument(s), each once. Write {usage}.")
+    for key, depth in zip(keys, law.depths or [0] * len(keys), strict=True):
+        if not _has_depth(given[key], depth):
+            raise InputError(f"the {key} of the {name} law must be {_SHAPES[depth]}.")
+    return law(**given)
+
+
+def _has_depth(argument: Argument, depth: int) -> bool:
+    if isinstance(argument, Expr):
+        return depth == 0
+    return depth > 0 and all(_has_depth(item, depth - 1) for item in argument)

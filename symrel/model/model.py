@@ -1,0 +1,271 @@
+"""The frozen `Model`: all that the solvers, the simulator and the reports share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from symrel import files
+from symrel.algebra.graph import components
+from symrel.errors import InputError, at, listing, unknown
+from symrel.expression.latex import Notation
+from symrel.expression.nodes import OF_CLOCK, Expr, symbol
+from symrel.expression.parser import Scope
+from symrel.expression.walk import find, substitute, substitute_all, symbols
+from symrel.model import reading, validation, values, writing
+from symrel.model.filling import fill
+from symrel.model.laws import General, Law
+from symrel.model.parts import Clock, Frozen, Parameter, Transition
+from symrel.model.requirements import Requirement, approximate
+from symrel.model.vocabulary import BUILT_IN, measure, measure_scope
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """A repairable system. The keyword arguments are the keys of a model file.
+
+    >>> Model(initial="Up", up=["Up"], down=["Down"], parameters={"lambda": 1, "mu": 4},
+    ...       transitions={"Up -> Down": "lambda", "Down -> Up": "mu"})
+    <Model: 2 states, 2 transitions>
+    """
+
+    title: str
+    kind: Literal["transitions", "generator", "equations"]
+    states: tuple[str, ...]
+    up: tuple[str, ...]
+    down: tuple[str, ...]
+    failed: tuple[str, ...]
+    initial: Mapping[str, Expr]
+    semi_markov: bool
+    parameters: Mapping[str, Parameter]
+    clocks: Mapping[str, Clock]
+    transitions: tuple[Transition, ...]
+    time_in: Mapping[str, Mapping[str, Expr]]
+    measures: Mapping[str, Expr]
+    equations: Mapping[str, Expr]
+    transforms: Mapping[str, Expr]
+    fixed: Mapping[str, Expr] = field(compare=False)  # parameters that `fix` has substituted
+    source: str = field(compare=False)  # the file's name, for messages
+
+    def __init__(self, /, **statement: Any) -> None:
+        vars(self).update(reading.read(statement), fixed=Frozen(), source="")
+        validation.validate(self)
+
+    def __repr__(self) -> str:
+        size = f"{len(self.states)} states, {len(self.transitions)} transitions"
+        size = f"{len(self.equations)} equations" if self.kind == "equations" else size
+        return f"<Model{f' {self.title!r}' if self.title else ''}: {size}>"
+
+    def save(self, path: files.PathLike) -> Path:
+        """Write the model file."""
+        return files.write(path, writing.to_toml(self))
+
+    def with_values(self, given: Mapping[Any, Any]) -> Model:
+        """A copy with other values for some parameters, which stay symbols in formulas."""
+        new = self._assignments(given)
+        with at(self.source):
+            constants = require_values(self.constants(new.values()))
+            changed = {
+                name: replace(self.parameters[name], value=value)
+                for name, value in zip(new, constants, strict=True)
+            }
+            return self._copy(parameters=Frozen({**self.parameters, **changed}))._validated()
+
+    def fix(self, given: Mapping[Any, Any]) -> Model:
+        """A copy with numbers, or expressions in the other parameters, in place of parameters."""
+        new = self._assignments(given)
+        with at(self.source):
+            # Validated before they vanish, so that a message can still name them.
+            valued = {name: x for name, x in new.items() if not find([x], "symbol")}
+            model = self.with_values(valued)._substitute(new)
+            return model._validated()
+
+    def with_laws(self, laws: Mapping[str, str | Law]) -> Model:
+        """A copy with other laws for some clocks, as in {"repair": "gamma(2, mu)"}."""
+        clocks = dict(self.clocks)
+        with at(self.source):
+            for name, law in laws.items():
+                if name not in clocks:
+                    raise unknown("clock", name, clocks)
+                with at(f"the law for {name}"):
+                    clocks[name] = replace(clocks[name], law=reading.law(law, self.scope.names))
+            return self._copy(clocks=Frozen(clocks))._validated()
+
+    def generalised(self) -> Model:
+        """A copy in which every clock's law is `general`."""
+        return self.with_laws(dict.fromkeys(self.clocks, General()))
+
+    @cached_property
+    def counts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for move in self.transitions for name in move.count))
+
+    @cached_property
+    def own_measures(self) -> tuple[str, ...]:
+        transforms = (name for name in self.transforms if name not in BUILT_IN)
+        return (*self.time_in, *self.counts, *transforms, *self.measures)
+
+    @property
+    def default_measures(self) -> tuple[str, ...]:
+        """What a verb gives when no measure is named."""
+        needs = {"mtsf": "reliability", "availability": "availability"}
+        needs["unavailability"] = (
+            "unavailability" if "unavailability" in self.transforms else "availability"
+        )
+        known = [m for m, x in needs.items() if self.kind != "equations" or x in self.transforms]
+        return (*known, *self.own_measures)
+
+    # What follows serves symrel's other packages, and is not part of the public interface.
+
+    @cached_property
+    def scope(self) -> Scope:
+        names = {name: symbol(name) for name in self.parameters}
+        return reading.parameter_scope({**self.fixed, **names}, self.clocks)
+
+    @cached_property
+    def measure_scope(self) -> Scope:
+        return measure_scope(self.scope, self.own_measures, set(self.states), self.counts)
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        return validation.requirements(self)
+
+    @cached_property
+    def notation(self) -> Notation:
+        """A clock named like F1 keeps its letter. Others are G, with their names if several."""
+        letters = {}
+        for name in self.clocks:
+            if name[0].isascii() and name[0].isupper() and (not name[1:] or name[1:].isdigit()):
+                letters[name] = name[0], name[1:]
+            elif len(self.clocks) == 1:
+                letters[name] = "G", ""
+        return Notation({name: p.latex for name, p in self.parameters.items() if p.latex}, letters)
+
+    def measure(self, text: str) -> Expr:
+        """A measure as the user typed it, in terms of those that are not under [measures]."""
+        named = text.strip() in BUILT_IN
+        with at("measure"):
+            root = measure(text.strip()) if named else values.expression(text, self.measure_scope)
+        return substitute(root, self._definitions)
+
+    @cached_property
+    def _definitions(self) -> dict[Expr, Expr]:
+        uses = {measure(name): find([x], "measure") for name, x in self.measures.items()}
+        inlined: dict[Expr, Expr] = {}
+        for (node,) in components(uses):
+            inlined[node] = substitute(self.measures[node.value[0]], inlined)
+        return inlined
+
+    def expressions(self) -> list[Expr]:
+        found: dict[Expr, Expr] = {}
+        self._map(lambda x: found.setdefault(x, x))
+        return list(found)
+
+    def fill(self, roots: Iterable[Expr], integrals: bool = False) -> list[Expr]:
+        """The expressions with the laws' closed forms, and if asked their integrals, put in."""
+        return fill(roots, {name: clock.law for name, clock in self.clocks.items()}, integrals)
+
+    def constants(self, roots: Iterable[Expr]) -> list[Expr]:
+        """The expressions with every known law and value put in."""
+        return _substituted(self.fill(roots, integrals=True), self._values)
+
+    def number(self, expression: Expr) -> float:
+        """The expression at the parameters' values."""
+        return approximate(*require_values(self.constants([expression])))
+
+    def at_values(self) -> Model:
+        """A copy with each value in place of its parameter."""
+        return self._substitute({node.value: x for node, x in self._values.items()})
+
+    @cached_property
+    def _values(self) -> dict[Expr, Expr]:
+        return {symbol(name): p.value for name, p in self.parameters.items() if p.value}
+
+    def _assignments(self, given: Mapping[Any, Any]) -> dict[str, Expr]:
+        new: dict[Expr, Expr] = {}
+        for key, value in given.items():
+            with at(self.source), at(f"the value of {key}"):
+                if (name := values.name(key)) not in self.parameters:
+                    raise unknown("parameter", name, self.parameters)
+                new[symbol(name)] = values.expression(value, Scope(self.scope.names))
+        uses = {node: find([x], "symbol") for node, x in new.items()}
+        done: dict[Expr, Expr] = {}
+        for circle in components(uses):
+            if len(circle) > 1 or circle[0] in uses[circle[0]]:
+                raise InputError(f"{listing(circle)}: a value cannot depend on itself.")
+            (done[circle[0]],) = _substituted([new[circle[0]]], done)
+        return {node.value: x for node, x in done.items()}
+
+    def _substitute(self, new: Mapping[str, Expr]) -> Model:
+        old = [*self.expressions(), *self.fixed.values()]
+        replaced = _substituted(old, {symbol(name): x for name, x in new.items()})
+        lookup = dict(zip(old, replaced, strict=True))
+        return self._copy(
+            **self._map(lookup.__getitem__),
+            parameters=Frozen({name: p for name, p in self.parameters.items() if name not in new}),
+            fixed=Frozen({**{name: lookup[x] for name, x in self.fixed.items()}, **new}),
+        )
+
+    def _map(self, function: Callable[[Expr], Expr]) -> dict[str, Any]:
+        """The fields that hold expressions, with `function` applied to each."""
+
+        def each(mapping: Mapping[str, Expr]) -> Frozen[Expr]:
+            return Frozen({key: function(x) for key, x in mapping.items()})
+
+        def move(old: Transition) -> Transition:
+            rate, prob = old.rate and function(old.rate), function(old.prob)
+            if rate is old.rate and prob is old.prob:
+                return old
+            return Transition(old.source, old.target, rate, old.clock, prob, old.count, old.restart)
+
+        clocks = {name: Clock(c.law.map(function), c.paused_in) for name, c in self.clocks.items()}
+        return {
+            "clocks": Frozen(clocks),
+            "transitions": tuple(map(move, self.transitions)),
+            "time_in": Frozen({name: each(weights) for name, weights in self.time_in.items()}),
+            **{
+                x: each(getattr(self, x))
+                for x in ("initial", "measures", "equations", "transforms")
+            },
+        }
+
+    def _copy(self, **changes: Any) -> Model:
+        model = object.__new__(Model)
+        vars(model).update({x.name: getattr(self, x.name) for x in fields(self)}, **changes)
+        return model
+
+    def _validated(self) -> Model:
+        validation.validate(self)
+        return self
+
+
+def require_values(constants: Iterable[Expr]) -> list[Expr]:
+    """Refuse expressions that should be constants but still hold a parameter or a general law."""
+    constants = list(constants)
+    if names := symbols(constants):
+        raise InputError(
+            f"no value for {listing(names)}. Give one under [parameters], or with --set."
+        )
+    if clocks := find(constants, *OF_CLOCK):
+        raise general_law_error(clocks[0].value)
+    return constants
+
+
+def general_law_error(clock: str) -> InputError:
+    return InputError(
+        f"numbers need a law for clock {clock}, which is `general`."
+        f" Give one, as in --law '{clock}=gamma(2, 3)'."
+    )
+
+
+def _substituted(roots: Iterable[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
+    roots = list(roots)
+    try:
+        return substitute_all(roots, replacements)
+    except ZeroDivisionError:
+        if len(roots) > 1:
+            return [_substituted([root], replacements)[0] for root in roots]
+        given = [f"{x!r} = {replacements[x]!r}" for x in find(roots, "symbol") if x in replacements]
+        raise InputError(f"{roots[0]!r} divides by zero at {listing(given)}. Change it.") from None

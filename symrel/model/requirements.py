@@ -1,0 +1,56 @@
+"""What a model asks of its parameters: one list for validation, conditions and generated code."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from flint import ctx
+
+from symrel.errors import InputError
+from symrel.expression.nodes import Expr
+from symrel.numeric import balls
+
+Relation = Literal[">", ">=", "==", "whole"]
+
+# Sums agree to one part in this many, so that three times the double nearest 1/3 counts as 1.
+SUM_PARTS = 10**12
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`left relation right`; "whole" asks for a whole number `left` that is at least `right`."""
+
+    left: Expr
+    relation: Relation
+    right: Expr
+    rule: str  # in words: "a rate cannot be negative"
+    place: str = ""
+
+
+def holds(left: Expr, relation: Relation, right: Expr) -> bool:
+    """Whether two constants are related so."""
+    if left.is_number and right.is_number:
+        a, b = left.value, right.value
+    else:
+        with ctx.workprec(200):
+            a, b = map(balls.real, balls.evaluate([left, right]))
+            if not (a.is_finite() and b.is_finite()):
+                return False
+    match relation:
+        case ">":
+            return bool(a > b)
+        case ">=":
+            return not a < b
+        case "==":
+            return not abs(a - b) * SUM_PARTS > abs(a) + abs(b)
+    return left.is_integer and a >= b
+
+
+def approximate(constant: Expr) -> float:
+    """A constant expression as a double."""
+    with ctx.workprec(200):
+        value = balls.real(balls.evaluate([constant])[0])
+    if value.is_nan():
+        raise InputError(f"{constant!r} is not a real number. Correct it.")
+    return float(value)

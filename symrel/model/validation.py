@@ -1,0 +1,92 @@
+"""The requirements that a model puts on its parameters, and what is worth a warning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from symrel.algebra.graph import reachable
+from symrel.algebra.rational import is_zero
+from symrel.errors import InputError, at, listing, warn
+from symrel.expression.nodes import OF_CLOCK, ONE, ZERO, Expr, add
+from symrel.expression.walk import find, symbols
+from symrel.model.requirements import Requirement, approximate, holds
+
+if TYPE_CHECKING:
+    from symrel.model.model import Model
+
+_NOT_NEGATIVE = "a probability cannot be negative"
+
+
+def requirements(model: Model) -> list[Requirement]:
+    """Each once, with its first place. Identities such as p + (1 - p) = 1 are left out."""
+    found: dict[tuple[Expr, str, Expr], Requirement] = {}
+    for need in _requirements(model):
+        found.setdefault((need.left, need.relation, need.right), need)
+    return [x for x in found.values() if x.relation != "==" or not is_zero(x.left - x.right)]
+
+
+def _requirements(model: Model) -> Iterator[Requirement]:
+    for name, clock in model.clocks.items():
+        for need in clock.law.requirements():
+            yield replace(need, place=f"[clocks] {name}")
+    rates: set[Expr] = set()
+    branches: dict[tuple[str, str], list[Expr]] = {}
+    for move in model.transitions:
+        place = f'[{model.kind}] "{move.key}"'
+        if move.clock is not None:
+            branches.setdefault((move.source, move.clock), []).append(move.prob)
+            yield Requirement(move.prob, ">=", ZERO, _NOT_NEGATIVE, place)
+        elif move.rate is not None and move.rate not in rates:
+            rates.add(move.rate)
+            yield Requirement(move.rate, ">=", ZERO, "a rate cannot be negative", place)
+    for (state, name), chances in branches.items():
+        if state in model.clocks[name].paused_in:
+            raise InputError(
+                f"[clocks] {name}: it is paused in {state}, which has a transition on it."
+                " Remove one of the two."
+            )
+        rule = f"the `prob` of the branches of clock {name} out of {state} must sum to 1"
+        yield Requirement(add(chances), "==", ONE, rule, "[transitions]")
+    for chance in model.initial.values():
+        yield Requirement(chance, ">=", ZERO, _NOT_NEGATIVE, "initial")
+    if model.kind != "equations":
+        total = add(model.initial.values())
+        yield Requirement(total, "==", ONE, "the probabilities must sum to 1", "initial")
+
+
+def validate(model: Model) -> None:
+    """Refuse a model whose values break a requirement. What has no value yet is let through."""
+    for need in model.requirements:
+        with at(need.place):
+            left, right = model.constants([need.left, need.right])
+            if find([left, right], "symbol", *OF_CLOCK) or holds(left, need.relation, right):
+                continue
+            found = f"{approximate(left):.12g}"
+            names = symbols([need.left, need.right])
+            if not names:
+                raise InputError(f"{need.rule}, but here it is {found}. Correct it.")
+            given = ", ".join(f"{name} = {model.parameters[name].value!r}" for name in names)
+            where = "" if need.left.op == "symbol" and len(names) == 1 else f" with {given}"
+            raise InputError(
+                f"{need.rule}, but {need.left!r} is {found}{where}. Change {' or '.join(names)}."
+            )
+
+
+def warn_of_oddities(model: Model) -> None:
+    place = f"{model.source}: " if model.source else ""
+    graph: dict[str, list[str]] = {}
+    for move in model.transitions:
+        graph.setdefault(move.source, []).append(move.target)
+    reached = set(reachable(graph, model.initial))
+    if model.kind != "equations" and (lost := [x for x in model.states if x not in reached]):
+        warn(f"{place}no transition leads from `initial` to {listing(lost)}. Is one missing?")
+    expressions = model.expressions()
+    used = set(symbols(expressions))
+    if idle := [name for name in model.parameters if name not in used]:
+        warn(f"{place}[parameters] {listing(idle)}: not used anywhere.")
+    running = {move.clock for move in model.transitions}
+    running |= {node.value for node in find(expressions, *OF_CLOCK)}
+    if idle := [name for name in model.clocks if name not in running]:
+        warn(f"{place}[clocks] {listing(idle)}: not used anywhere.")

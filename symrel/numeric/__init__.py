@@ -1,0 +1,1 @@
+"""Numerical methods: ball arithmetic, quadrature and inversion. Nothing of reliability."""

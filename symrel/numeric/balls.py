@@ -1,0 +1,128 @@
+"""Expressions in ball arithmetic: each value is a midpoint with a bound on its error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import prod
+
+from flint import acb, acb_poly, arb, ctx, fmpq
+
+from symrel.errors import InputError
+from symrel.expression.calculus import differentiate
+from symrel.expression.nodes import BINDERS, FUNCTIONS, INF, PI, Expr
+from symrel.expression.walk import postorder
+from symrel.numeric.quadrature import Ball, integrate
+
+
+def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Ball] | None = None) -> list[Ball]:
+    """The expressions at FLINT's working precision, given the values of some of their nodes."""
+    roots, known = list(roots), dict(values or {})
+    for node in postorder(roots, lambda node: node in known or node.op in BINDERS):
+        if node not in known:
+            known[node] = _value(node, known)
+    return [known[root] for root in roots]
+
+
+def function(
+    bodies: Sequence[Expr], variable: Expr, values: Mapping[Expr, Ball] | None = None
+) -> Callable[[Ball], list[Ball]]:
+    """The expressions as a function of one node. What does not depend on it is computed once."""
+    known = {
+        node: x for node, x in (values or {}).items() if node.op != "dummy" or node is not variable
+    }
+    moving = {variable}
+    for node in postorder(bodies):
+        if not moving.isdisjoint(node.args):
+            moving.add(node)
+    steps = []
+    for node in postorder(bodies, lambda node: node.op in BINDERS):
+        if node not in moving and node not in known:
+            known[node] = _value(node, known)
+        elif node in moving and node is not variable:
+            steps.append(node)
+
+    def at(x: Ball) -> list[Ball]:
+        known[variable] = x
+        for node in steps:
+            known[node] = _value(node, known)
+        return [known[body] for body in bodies]
+
+    return at
+
+
+def real(value: Ball) -> Ball:
+    """A value that should be real, as an arb; NaN if it certainly is not."""
+    if isinstance(value, acb):
+        return value.real if value.imag.contains(0) else arb.nan()
+    return value
+
+
+def _value(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
+    if node.op in BINDERS:
+        leaves = {leaf: x for leaf, x in known.items() if not leaf.args or leaf.op == "entry"}
+        return (_integral if node.op == "integral" else _root_sum)(node, leaves)
+    args = [known[arg] for arg in node.args]
+    match node.op:
+        case "number":
+            return arb(fmpq(*node.value.as_integer_ratio()))
+        case "constant":
+            return arb.pi() if node is PI else arb.pos_inf()
+        case "add":
+            return sum(args[1:], args[0])
+        case "mul":
+            return prod(args[1:], start=args[0])
+        case "neg":
+            return -args[0]
+        case "div":
+            return args[0] / args[1]
+        case "pow" if node.args[1].is_integer:
+            return _whole_power(args[0], int(node.args[1].value))
+        case "pow":
+            return args[0] ** args[1]
+        case name if name in FUNCTIONS:
+            return _call(name, args)
+    raise InputError(f"{node!r} has no value. Give it one under [parameters], or with --set.")
+
+
+def _whole_power(x: Ball, n: int) -> Ball:
+    if not x.contains(0) or n < 1:
+        return x**n
+    half = _whole_power(x, n // 2)  # FLINT's general power is NaN on a ball around zero
+    return half * half * x if n % 2 else half * half
+
+
+def _call(name: str, args: list[Ball]) -> Ball:
+    x = args[-1]
+    if name == "sqrt" and isinstance(x, arb) and not x >= 0:
+        return acb(x).sqrt()  # the complex roots of a quadratic come in pairs, and cancel
+    if name == "polygamma":
+        return real(acb(x).polygamma(args[0]))
+    if name in ("lowergamma", "uppergamma"):
+        x = acb(x) if isinstance(args[0], acb) else x
+        return x.gamma_lower(args[0]) if name == "lowergamma" else x.gamma_upper(args[0])
+    return getattr(x, name)()
+
+
+def _integral(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
+    variable, low, high, body = node.args
+    start, end = map(real, evaluate([low, high], known))
+    return integrate(function([body], variable, known), start, None if high is INF else end)[0]
+
+
+def _root_sum(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
+    variable, polynomial, body = node.args
+    coefficients: list[Ball] = []
+    scale = 1
+    while variable in postorder([polynomial]) or not coefficients:
+        coefficients.append(function([polynomial], variable, known)(arb(0))[0] / scale)
+        polynomial, scale = differentiate(polynomial, variable), scale * len(coefficients)
+    coefficients.append(evaluate([polynomial], known)[0] / scale)
+    characteristic = acb_poly(coefficients)
+    for bits in range(ctx.prec - 8, 0, -max(8, ctx.prec // 8)):
+        try:
+            roots = characteristic.roots(tol=arb(2) ** -bits, maxprec=4 * ctx.prec)
+        except ValueError:  # the coefficients do not fix the roots this closely
+            continue
+        term = function([body], variable, known)
+        return sum(term(root)[0] for root in roots)
+    return arb.nan()

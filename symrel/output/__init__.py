@@ -1,0 +1,1 @@
+"""LaTeX, C, Python, plots and diagrams. Printers emit expressions; templates emit structure."""

@@ -1,0 +1,103 @@
+"""Line plots fit for a paper: one panel a measure, legible in black and white."""
+
+from __future__ import annotations
+
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from symrel import files
+from symrel.errors import InputError
+
+FORMATS = ("pdf", "svg", "png")
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+_PANEL_INCHES = 4.2, 3.0
+_STYLE: dict[Any, Any] = {
+    "font.family": "serif",
+    "font.size": 10,
+    "mathtext.fontset": "dejavuserif",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-4, 6),
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "symrel",  # the same bytes each run
+}
+_UNDATED: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+
+
+@dataclass(frozen=True)
+class Line:
+    x: Any
+    y: Any
+    label: str = ""
+    band: tuple[Any, Any] | None = None  # lower and upper bounds, shaded
+    points: bool = False  # markers, not a line
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Labels may hold mathematics between dollars. Pass users' text through `plain`."""
+
+    xlabel: str
+    ylabel: str
+    lines: Sequence[Line]
+    xlog: bool = False
+    ylog: bool = False
+
+
+def plain(text: str) -> str:
+    return text.replace("$", r"\$")
+
+
+def figure(panels: Sequence[Panel], title: str = "") -> Any:
+    """A matplotlib Figure. It touches neither pyplot nor the user's settings."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), 2)
+    rows = math.ceil(len(panels) / columns)
+    with rc_context(_STYLE):
+        size = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows + 0.3 * bool(title)
+        result = Figure(figsize=size, layout="constrained")
+        for i, panel in enumerate(panels):
+            _draw(result.add_subplot(rows, columns, i + 1), panel)
+        if title:
+            result.suptitle(plain(title), fontsize=10, wrap=True)
+    return result
+
+
+def _draw(axes: Any, panel: Panel) -> None:
+    for i, line in enumerate(panel.lines):
+        colour = _COLOURS[i % len(_COLOURS)]
+        look: dict[str, Any] = {"linestyle": _DASHES[i % len(_DASHES)], "linewidth": 1.4}
+        if line.points or len(line.x) == 1:
+            look = {"linestyle": "", "marker": "o", "markersize": 3}
+        axes.plot(line.x, line.y, label=line.label, color=colour, **look)
+        if line.band is not None:
+            axes.fill_between(line.x, *line.band, color=colour, alpha=0.18, linewidth=0)
+    axes.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
+    axes.set(xscale="log" if panel.xlog else "linear", yscale="log" if panel.ylog else "linear")
+    axes.grid(alpha=0.25, linewidth=0.5)
+    if any(line.label for line in panel.lines):
+        axes.legend(fontsize=9)
+
+
+def save(drawn: Any, path: files.PathLike) -> Path:
+    """Write a figure in the format that the path's ending names."""
+    from matplotlib import rc_context
+
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise InputError(f"{path}: a plot's name must end in .pdf, .svg or .png.")
+    buffer = io.BytesIO()
+    with rc_context(_STYLE):
+        drawn.savefig(buffer, format=kind, dpi=200, metadata=_UNDATED[kind])
+    return files.write(path, buffer.getvalue())

@@ -1,0 +1,30 @@
+"""Jinja environments over the folders in `templates/`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from symrel import files
+
+# Braces and percent signs belong to LaTeX, so its templates use other marks.
+_LATEX_MARKS: dict[str, Any] = {
+    "block_start_string": "<%",
+    "block_end_string": "%>",
+    "variable_start_string": "<<",
+    "variable_end_string": ">>",
+    "comment_start_string": "<#",
+    "comment_end_string": "#>",
+}
+
+
+def environment(language: str) -> Environment:
+    return Environment(
+        loader=FileSystemLoader(files.shipped("templates") / language),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        **(_LATEX_MARKS if language == "latex" else {}),
+    )
