@@ -68,7 +68,7 @@ def _evenly(low: float, high: float, count: int) -> NDArray[np.float64]:
     """As numpy.linspace, but 0:1:11 holds the double nearest 0.3, not its neighbour."""
     first, last, steps = Fraction(repr(low)), Fraction(repr(high)), max(count - 1, 1)
     scale = first.denominator * last.denominator
-    if max(abs(first), abs(last), 1) * scale * steps > 2**53:
+    if max(abs(low), abs(high), 1) * scale * steps > 2**53:
         return np.linspace(low, high, count)
     return (int(first * scale) * steps + int((last - first) * scale) * np.arange(count)) / (
         scale * steps
