@@ -18,7 +18,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from symrel import limits, progress
 from symrel.errors import LimitError
-from symrel.expression.nodes import Expr, add
+from symrel.expression.nodes import ONE, Expr, add
 
 Number = TypeVar("Number")
 Other = TypeVar("Other")
@@ -122,10 +122,16 @@ class Recording(Field):
         super().reroute(target, weight, row if lone is None else Row({}, row.rewards), pivot)
 
 
-def eliminate(rows: dict[int, Row[Any]], numbers: Numbers, keep: int | None = None) -> Row[Any]:
+def eliminate(
+    rows: dict[int, Row[Any]],
+    numbers: Numbers,
+    keep: int | None = None,
+    trail: list[tuple[int, Row[Any]]] | None = None,
+) -> Row[Any]:
     """Eliminate all states but `keep`, or all but any one, and return the last one's row.
 
-    `rows` is used up. Each eliminated state must have a way to `keep` or to a sink.
+    `rows` is used up. Each eliminated state must have a way to `keep` or to a sink. A `trail`
+    is given each state with its row as it was eliminated.
     """
     sources: dict[int, set[int]] = {key: set() for key in rows}
     for key, row in rows.items():
@@ -148,6 +154,8 @@ def eliminate(rows: dict[int, Row[Any]], numbers: Numbers, keep: int | None = No
                 continue
             row, into = rows.pop(state), sources.pop(state)
             held -= sizes.pop(state)
+            if trail is not None:
+                trail.append((state, row))
             pivot = numbers.pivot(row) if into else None
             for source in sorted(into):
                 target = rows[source]
@@ -172,6 +180,23 @@ def eliminate(rows: dict[int, Row[Any]], numbers: Numbers, keep: int | None = No
 
 def totals(rows: Mapping[int, Row[Expr]], start: int, numbers: Numbers) -> Row[Any]:
     """From `start`: the chance of ending in each sink, and each reward's expected total."""
-    last = eliminate(numbers.rows(rows), numbers, start)
-    pivot = numbers.pivot(last)
-    return last.map(lambda entry: numbers.quotient(entry, pivot))
+    return _normalised(eliminate(numbers.rows(rows), numbers, start), numbers)
+
+
+def _normalised(row: Row[Any], numbers: Numbers) -> Row[Any]:
+    pivot = numbers.pivot(row)
+    return row.map(lambda entry: numbers.quotient(entry, pivot))
+
+
+def all_totals(rows: Mapping[int, Row[Expr]], numbers: Numbers) -> dict[int, Row[Any]]:
+    """`totals` from every state, by substituting back through the elimination."""
+    trail: list[tuple[int, Row[Any]]] = []
+    working = numbers.rows(rows)
+    eliminate(working, numbers, trail=trail)
+    found: dict[int, Row[Any]] = {}
+    plain, (one,) = Field(list), numbers.convert([ONE])
+    for state, row in reversed([*trail, *working.items()]):
+        own = found[state] = _normalised(row, numbers)
+        for later in [key for key in own.exits if key in rows]:
+            plain.reroute(own, own.exits.pop(later), found[later], one)
+    return found

@@ -16,9 +16,10 @@ from symrel.expression.nodes import OF_CLOCK, Expr, symbol
 from symrel.expression.parser import Scope
 from symrel.expression.walk import find, substitute, substitute_all, symbols
 from symrel.model import reading, validation, values, writing
+from symrel.model.dependence import is_one_unit, marginals_note
 from symrel.model.filling import fill
 from symrel.model.laws import General, Law
-from symrel.model.parts import Clock, Frozen, Parameter, Transition
+from symrel.model.parts import Clock, Frozen, Pair, Parameter, Transition
 from symrel.model.requirements import Requirement, approximate
 from symrel.model.vocabulary import BUILT_IN, measure, measure_scope
 
@@ -42,6 +43,7 @@ class Model:
     semi_markov: bool
     parameters: Mapping[str, Parameter]
     clocks: Mapping[str, Clock]
+    pairs: tuple[Pair, ...]  # under joint laws; `clocks` has their marginals
     transitions: tuple[Transition, ...]
     time_in: Mapping[str, Mapping[str, Expr]]
     measures: Mapping[str, Expr]
@@ -84,7 +86,10 @@ class Model:
             return model._validated()
 
     def with_laws(self, laws: Mapping[str, str | Law]) -> Model:
-        """A copy with other laws for some clocks, as in {"repair": "gamma(2, mu)"}."""
+        """A copy with other laws for some clocks, as in {"repair": "gamma(2, mu)"}.
+
+        A clock under a joint law becomes independent of its partner.
+        """
         clocks = dict(self.clocks)
         with at(self.source):
             for name, law in laws.items():
@@ -92,7 +97,8 @@ class Model:
                     raise unknown("clock", name, clocks)
                 with at(f"the law for {name}"):
                     clocks[name] = replace(clocks[name], law=reading.law(law, self.scope.names))
-            return self._copy(clocks=Frozen(clocks))._validated()
+            pairs = tuple(x for x in self.pairs if x.life not in laws and x.repair not in laws)
+            return self._copy(clocks=Frozen(clocks), pairs=pairs)._validated()
 
     def generalised(self) -> Model:
         """A copy in which every clock's law is `general`."""
@@ -127,6 +133,11 @@ class Model:
     @cached_property
     def measure_scope(self) -> Scope:
         return measure_scope(self.scope, self.own_measures, set(self.states), self.counts)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every output of the solvers must say."""
+        return () if is_one_unit(self) else tuple(map(marginals_note, self.pairs))
 
     @cached_property
     def requirements(self) -> list[Requirement]:
@@ -223,6 +234,7 @@ class Model:
         clocks = {name: Clock(c.law.map(function), c.paused_in) for name, c in self.clocks.items()}
         return {
             "clocks": Frozen(clocks),
+            "pairs": tuple(replace(pair, law=pair.law.map(function)) for pair in self.pairs),
             "transitions": tuple(map(move, self.transitions)),
             "time_in": Frozen({name: each(weights) for name, weights in self.time_in.items()}),
             **{

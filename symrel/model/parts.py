@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from symrel.expression.nodes import ONE, Expr
-from symrel.model.laws import Law
+from symrel.model.laws import JointLaw, Law
 
 Value = TypeVar("Value")
 
@@ -48,6 +48,19 @@ class Parameter:
 class Clock:
     law: Law
     paused_in: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    """Two clocks under a joint law: a life, and the repair that follows it."""
+
+    life: str
+    repair: str
+    law: JointLaw
+
+    @property
+    def key(self) -> str:
+        return f"{self.life}, {self.repair}"
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,9 +17,9 @@ from symrel.expression.symbolic import is_sympy
 from symrel.expression.tex import is_plain_math
 from symrel.expression.walk import find
 from symrel.model import values
-from symrel.model.laws import Law, parse_law
+from symrel.model.laws import Law, parse_joint_law, parse_law
 from symrel.model.linear import LinearSystem
-from symrel.model.parts import FORMAT, Clock, Frozen, Parameter, Transition
+from symrel.model.parts import FORMAT, Clock, Frozen, Pair, Parameter, Transition
 from symrel.model.requirements import approximate, holds
 from symrel.model.vocabulary import RESERVED, measure_scope
 
@@ -82,11 +82,15 @@ class _Reader:
         found: dict[str, Item] = {}
         for label, value in self.labelled(key):
             with at(f"[{key}] {label}"):
-                try:
-                    found[self._new(values.name(label), found)] = reader(value)
-                except InputError as error:
-                    raise _misplaced(label) or error from None
+                found[self._new(values.name(label), found)] = self.placed(label, reader, value)
         return Frozen(found)
+
+    @staticmethod
+    def placed(key: object, reader: Callable[[Any], Item], value: object) -> Item:
+        try:
+            return reader(value)
+        except InputError as error:
+            raise _misplaced(key) or error from None
 
     def labelled(self, key: str) -> Iterator[tuple[Any, Any]]:
         with at(f"[{key}]"):
@@ -113,8 +117,8 @@ class _Reader:
         fields |= self.state_sets()
         names = {name: symbol(name) for name in parameters}
         self.scope = parameter_scope(names)
-        clocks = fields["clocks"] = self.section("clocks", self.clock)
-        self.scope = parameter_scope(names, clocks)
+        fields["clocks"], fields["pairs"] = self.clocks()
+        self.scope = parameter_scope(names, fields["clocks"])
         fields["initial"] = Frozen(self.plain("initial", self.initial, {}))
         transitions = self.generator() if self.kind == "generator" else self.transitions()
         fields["transitions"], fields["states"] = tuple(transitions), tuple(self.states)
@@ -170,6 +174,26 @@ class _Reader:
             )
             return Frozen(dict.fromkeys(listed, ONE))
         return Frozen({values.state(x, self.states): self.expression(w) for x, w in value.items()})
+
+    def clocks(self) -> tuple[Frozen[Clock], tuple[Pair, ...]]:
+        found: dict[str, Clock] = {}
+        pairs = []
+        for key, value in self.labelled("clocks"):
+            with at(f"[clocks] {key}"):
+                names = [
+                    values.name(x) for x in (key if isinstance(key, tuple) else str(key).split(","))
+                ]
+                if len(names) == 1:
+                    clocks = [self.placed(key, self.clock, value)]
+                elif len(names) == 2:
+                    joint = parse_joint_law(values.text(value), self.scope)
+                    pairs.append(Pair(names[0], names[1], joint))
+                    clocks = list(map(Clock, joint.marginals))
+                else:
+                    raise InputError("a joint law has two clocks: a life, then its repair.")
+                for name, clock in zip(names, clocks, strict=True):
+                    found[self._new(name, found)] = clock
+        return Frozen(found), tuple(pairs)
 
     def clock(self, value: object) -> Clock:
         keys = value if isinstance(value, Mapping) else {"law": value}

@@ -28,9 +28,10 @@ def requirements(model: Model) -> list[Requirement]:
 
 
 def _requirements(model: Model) -> Iterator[Requirement]:
+    for pair in model.pairs:
+        yield from (replace(x, place=f"[clocks] {pair.key}") for x in pair.law.requirements())
     for name, clock in model.clocks.items():
-        for need in clock.law.requirements():
-            yield replace(need, place=f"[clocks] {name}")
+        yield from (replace(x, place=f"[clocks] {name}") for x in clock.law.requirements())
     rates: set[Expr] = set()
     branches: dict[tuple[str, str], list[Expr]] = {}
     for move in model.transitions:

@@ -38,10 +38,13 @@ def statement(model: Model) -> dict[str, Any]:
         name: _short("value", value=p.value, about=p.about, latex=p.latex)
         for name, p in model.parameters.items()
     }
-    clocks = {
-        name: _short("law", law=repr(clock.law), paused_in=list(clock.paused_in))
-        for name, clock in model.clocks.items()
-    }
+    joint = {name: pair for pair in model.pairs for name in (pair.life, pair.repair)}
+    clocks = {}
+    for name, clock in model.clocks.items():
+        if name in joint:
+            clocks[joint[name].key] = repr(joint[name].law)
+        else:
+            clocks[name] = _short("law", law=repr(clock.law), paused_in=list(clock.paused_in))
     stated |= _given(semi_markov=model.semi_markov, parameters=parameters, clocks=clocks)
     if model.kind == "equations":
         stated |= {"equations": dict(model.equations), "transforms": dict(model.transforms)}

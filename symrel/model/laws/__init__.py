@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
+from typing import TypeVar
 
 from symrel.errors import InputError, unknown
 from symrel.expression.nodes import Expr
 from symrel.expression.parser import Argument, Scope, parse_call
-from symrel.model.laws.base import General, Law, Phases
+from symrel.model.laws.base import Family, General, Law, Phases
 from symrel.model.laws.bounded import Deterministic, Uniform
 from symrel.model.laws.gamma import Erlang, Exponential, Gamma
+from symrel.model.laws.joint import Downton, JointLaw, MarshallOlkin
 from symrel.model.laws.lifetimes import InverseGaussian, Lognormal, Rayleigh, Weibull
 from symrel.model.laws.phase_type import Hyperexponential, Hypoexponential, Lindley, PhaseType
 
-__all__ = ["LAWS", "General", "Law", "Phases", "parse_law"]
+__all__ = ["LAWS", "General", "JointLaw", "Law", "Phases", "parse_joint_law", "parse_law"]
+
+Kind = TypeVar("Kind", bound=Family)
 
 LAWS: dict[str, type[Law]] = {
     law.name: law
@@ -34,16 +39,27 @@ LAWS: dict[str, type[Law]] = {
         General,
     )
 }
+JOINT_LAWS: dict[str, type[JointLaw]] = {law.name: law for law in (MarshallOlkin, Downton)}
 _SHAPES = ("a number or an expression", "a list, as in [a, b]", "a matrix, as in [[a, b], [c, d]]")
 
 
 def parse_law(text: str, scope: Scope | None = None) -> Law:
-    name, by_place, by_key = parse_call(text, scope or Scope())
-    if name not in LAWS:
-        raise unknown("law", name, LAWS)
-    law = LAWS[name]
+    return _parse(text, scope or Scope(), LAWS)
+
+
+def parse_joint_law(text: str, scope: Scope | None = None) -> JointLaw:
+    return _parse(text, scope or Scope(), JOINT_LAWS)
+
+
+def _parse(text: str, scope: Scope, families: Mapping[str, type[Kind]]) -> Kind:
+    name, by_place, by_key = parse_call(text, scope)
+    if name in JOINT_LAWS and name not in families:
+        raise InputError(f'{name} is a law of two clocks. Write "life, repair" = "{name}(...)".')
+    if name not in families:
+        raise unknown("law" if families is LAWS else "joint law", name, families)
+    law = families[name]
     keys = [field.name for field in fields(law)]
-    if law is Hypoexponential and by_place and isinstance(by_place[0], Expr):
+    if name == Hypoexponential.name and by_place and isinstance(by_place[0], Expr):
         by_place = [tuple(by_place)]
     for key in by_key:
         if key not in keys:

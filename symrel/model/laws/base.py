@@ -27,8 +27,8 @@ class Phases:
 
 
 @dataclass(frozen=True, repr=False)
-class Law:
-    """A subclass's fields are the law's arguments. A method gives None for "no closed form"."""
+class Family:
+    """A named law, of one duration or of two. A subclass's fields are its arguments."""
 
     name: ClassVar[str]
     depths: ClassVar[tuple[int, ...]] = ()  # of each argument: 0 a number, 1 a list, 2 a matrix
@@ -54,6 +54,11 @@ class Law:
 
     def _positive(self, key: str, value: Expr) -> Requirement:
         return Requirement(value, ">", ZERO, f"the {key} of the {self.name} law must be positive")
+
+
+@dataclass(frozen=True, repr=False)
+class Law(Family):
+    """The law of one duration. A method gives None for "no closed form"."""
 
     @property
     def support(self) -> tuple[Expr, Expr]:

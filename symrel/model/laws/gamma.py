@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import factorial
+from math import factorial, inf
 from typing import TYPE_CHECKING, Any
 
 from symrel import limits
@@ -44,7 +44,8 @@ class _GammaFamily(Law):
         return in_series([self.rate] * int(self.shape.value))
 
     def sample(self, random: Generator, size: int, value: Value) -> Any:
-        return random.gamma(value(self.shape), 1 / value(self.rate), size)
+        rate = value(self.rate)
+        return random.gamma(value(self.shape), 1 / rate if rate else inf, size)
 
 
 @dataclass(frozen=True, repr=False)

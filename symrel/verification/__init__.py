@@ -1,0 +1,1 @@
+"""Evidence that formulas are right: simulation, substitution, and checks of claims."""
