@@ -1,0 +1,1 @@
+"""From durations to estimates of the measures, with their intervals."""

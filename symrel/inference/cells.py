@@ -1,0 +1,85 @@
+"""Numbers as people type them: either decimal mark, grouped digits, and + for a censored time."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from symrel.errors import InputError, unknown
+
+MARKS = {"point": ".", "comma": ","}
+_OTHER = {".": ",", ",": "."}
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": "", "\ufeff": ""})
+_NUMERIC = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*(?:[eE][-+]?[0-9]+)? ?\+?")
+_EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3} ?\+?")  # 1,234: a fraction, or thousands?
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    group = f"[{_OTHER[mark]}' ]"
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|(?:,[0-9]{{2}})+,[0-9]{{3}})"
+    size = rf"(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
+    return re.compile(rf"([-+]?(?:{size})(?:[eE][-+]?[0-9]+)?) ?(\+?)")
+
+
+_NUMBERS = {mark: _pattern(mark) for mark in _OTHER}
+_PLAIN = {
+    mark: str.maketrans({other: "", "'": "", " ": "", mark: "."}) for mark, other in _OTHER.items()
+}
+
+
+def tidied(text: str) -> str:
+    """Without stray spaces, and with pasted signs and wide digits in their plain forms."""
+    if not text.isascii():
+        # Raised and lowered digits are left alone: 10² is not 102.
+        kept = (
+            x if x.isdigit() and not x.isdecimal() else unicodedata.normalize("NFKC", x)
+            for x in text
+        )
+        text = "".join(kept).translate(_LOOKALIKES)
+    return text.strip()
+
+
+def is_numeric(text: str) -> bool:
+    return _NUMERIC.fullmatch(tidied(text)) is not None
+
+
+def number(text: str, mark: str) -> tuple[float, bool] | None:
+    """A tidied cell's number and whether it is censored, or None if it is unreadable."""
+    found = _NUMBERS[mark].fullmatch(text)
+    return (float(found[1].translate(_PLAIN[mark])), bool(found[2])) if found else None
+
+
+class AmbiguousError(InputError):
+    def __init__(self, cell: str) -> None:
+        super().__init__(
+            f"'{cell}' may be a fraction or a number of thousands, and the other cells do not"
+            " settle it. Give --decimal point or --decimal comma."
+        )
+        self.cell = cell
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str, asked: str | None) -> str:
+    """The mark that the cells prove, or else the one that goes with the delimiter."""
+    if asked is not None:
+        if asked not in MARKS:
+            raise unknown("decimal mark", asked, MARKS)
+        return MARKS[asked]
+    proofs = dict.fromkeys(_OTHER, 0)
+    doubtful: dict[str, str] = {}
+    grouped = False
+    for cell in cells:
+        if "." not in cell and "," not in cell:
+            continue
+        if _EITHER.fullmatch(cell):
+            doubtful.setdefault("." if "." in cell else ",", cell)
+            continue
+        for mark, other in _OTHER.items():
+            if (mark in cell or cell.count(other) > 1) and _NUMBERS[mark].fullmatch(cell):
+                proofs[mark] += 1
+                grouped |= other in cell
+    usual = "," if delimiter == ";" else "."
+    mark = max(usual, _OTHER[usual], key=proofs.__getitem__)
+    if _OTHER[mark] in doubtful and not grouped:
+        raise AmbiguousError(doubtful[_OTHER[mark]])
+    return mark
