@@ -20,12 +20,12 @@ def load(path: files.PathLike) -> Model:
 
 def loads(text: str, source: str = "") -> Model:
     with at(source):
-        model = Model(**_toml(text))._copy(source=source)
+        model = Model(**parse_toml(text))._copy(source=source)
     warn_of_oddities(model)
     return model
 
 
-def _toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:

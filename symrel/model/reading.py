@@ -36,6 +36,15 @@ def read(statement: Mapping[str, Any]) -> dict[str, Any]:
     return _Reader(statement).fields()
 
 
+def check_format(statement: Mapping[str, Any]) -> None:
+    version = statement.get("format", FORMAT)
+    if version != FORMAT or isinstance(version, bool):
+        raise InputError(
+            f"format: this symrel reads format {FORMAT}, not {version!r}."
+            f" Write format = {FORMAT}, or upgrade symrel if the file is newer."
+        )
+
+
 def parameter_scope(names: Mapping[str, Expr], clocks: Mapping[str, Clock] | None = None) -> Scope:
     return Scope(names, clocks or (), cure=_DECLARE)
 
@@ -57,11 +66,7 @@ def law(value: object, names: Mapping[str, Expr]) -> Law:
 class _Reader:
     def __init__(self, statement: Mapping[str, Any]) -> None:
         self.given = statement
-        version = statement.get("format", FORMAT)
-        if version != FORMAT or isinstance(version, bool):
-            raise InputError(
-                f"format: this symrel reads format {FORMAT}, not {version}. Upgrade symrel."
-            )
+        check_format(statement)
         values.table(statement, KEYS)
         kinds = [kind for kind in _KINDS if kind in statement]
         if len(kinds) != 1:

@@ -31,6 +31,7 @@ _SNAPSHOT_VALUES = 30_000_000
 @dataclass
 class Estimators:
     values: dict[Expr, Array] = field(default_factory=dict)  # by path, and by time if there are any
+    constant: set[Expr] = field(default_factory=set)  # the same on every possible path
     doubt: str = ""  # why they may be further off than their standard errors
 
 
@@ -44,7 +45,7 @@ def of_lifetime(experiment: Experiment, measures: Sequence[Expr], events: int) -
         return Estimators(dict.fromkeys(measures, np.full(2, np.inf)))
     found = {"mtsf": times, "ttf_variance": _products(times, times)}
     doubt = "failures are too rare to see one on every path" if np.isnan(times).any() else ""
-    return Estimators({measure: found[measure.value[0]] for measure in measures}, doubt)
+    return Estimators({measure: found[measure.value[0]] for measure in measures}, doubt=doubt)
 
 
 def of_long_run(experiment: Experiment, measures: Sequence[Expr], events: int) -> Estimators:
@@ -76,6 +77,8 @@ def of_long_run(experiment: Experiment, measures: Sequence[Expr], events: int) -
             found.values[measure] = length * _products(means[0], means[-1])
         else:
             found.values[measure] = means[0] if len(means) == 1 else _quotient(*means)
+        if all(experiment.is_constant(watch.tallies[i]) for i in watch.places[measure]):
+            found.constant.add(measure)
     drift = halves[:, :, 1] - halves[:, :, 0]
     trend = np.abs(drift.mean(axis=1)) * _PATHS**0.5 > _DRIFT * drift.std(axis=1) + 1e-9
     if trend.any() or 0.2 * horizon < _SETTLING * relaxation * (1 - 1e-9):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -113,10 +114,21 @@ class Experiment:
         chosen[[self.rules.index[state] for state in states]] = True
         return chosen
 
+    @cached_property
+    def _reached(self) -> dict[int, list[int]]:
+        starts = np.flatnonzero(self.rules.initial).tolist()
+        return {state: self.graph[state] for state in reachable(self.graph, starts)}
+
+    def is_constant(self, tally: Tally) -> bool:
+        """Whether every path must end up adding to it at one and the same steady rate."""
+        lasting = [state for members in closed_classes(self._reached) for state in members]
+        moves = np.isin(self.rules.groups // self.rules.sources, lasting)
+        return not tally.steps[moves].any() and not np.ptp(tally.rates[lasting])
+
     def relaxation_time(self) -> float:
         """Roughly how long the start is remembered, were each clock exponential. 0 if unknown."""
         rules = self.rules
-        states = reachable(self.graph, np.flatnonzero(rules.initial).tolist())
+        states = list(self._reached)
         if len(states) > _DENSE_STATES:
             return 0
         speeds = np.array([*(self._speed(name) for name in rules.clocks), 1])
@@ -127,7 +139,7 @@ class Experiment:
         generator = np.zeros((len(states), len(states)))
         np.add.at(generator, (sources[sources >= 0], place[rules.targets][sources >= 0]), rates)
         generator -= np.diag(generator.sum(axis=1))
-        lasting = len(closed_classes({state: self.graph[state] for state in states}))
+        lasting = len(closed_classes(self._reached))
         decays = np.sort(np.abs(np.linalg.eigvals(generator).real))[lasting:]
         return float(1 / max(decays[0], 1e-300)) if decays.size else 0
 

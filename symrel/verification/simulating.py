@@ -146,9 +146,10 @@ def _estimate(root: Expr, runs: list[Estimators], times: Any) -> tuple[Any, Any,
         ]
         if not own or np.isinf(value).all():
             continue
-        linear = sum(values * slope for values, slope in own)
+        linear = np.sum([values * slope for values, slope in own], axis=0)
         variance += np.var(linear, axis=0, ddof=1) / len(linear)
-        doubt = doubt or run.doubt or (_rarity(linear) if times is None else "")
+        varies = times is None and not run.constant.issuperset(x for x in leaves if x in run.values)
+        doubt = doubt or run.doubt or (_rarity(linear) if varies else "")
     error = np.sqrt(variance) + np.zeros_like(value)
     return (float(value), float(error), doubt) if times is None else (value, error, doubt)
 
@@ -157,5 +158,5 @@ def _rarity(values: Any) -> str:
     """A doubt if only a few paths saw anything happen."""
     unusual = ~np.isclose(values, np.median(values), rtol=1e-11, atol=0)
     if np.isnan(values).any() or unusual.sum() < min(_TELLING_PATHS, values.size // 2):
-        return "what it measures happened on too few paths, or is the same on all"
+        return "too few paths saw it vary"
     return ""

@@ -1,0 +1,47 @@
+"""`symrel verify`"""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+from symrel.cli import options, terminal
+
+_STYLES = {"passed": "green", "failed": "bold red", "inconclusive": "yellow"}
+
+
+def command(
+    path: options.ModelFile,
+    measures: options.Measures = None,
+    settings: options.Settings = None,
+    laws: options.Laws = None,
+    general: options.General = False,
+    form: Annotated[
+        Literal["compact", "ratio", "kernel"], typer.Option(help="Which form of `derive` to check.")
+    ] = "compact",
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Check the derived formulas by substitution, numerics and simulation. Exits 1 on a failure."""
+    from symrel.verification.verifying import FALSE_ALARMS, verify
+
+    model = options.open_model(path, settings, laws)
+    result = verify(model, measures, seed=seed, general=general, form=form)
+    if as_json:
+        checks = [asdict(check) for check in result.checks]
+        terminal.print_json(
+            {"passed": result.passed, "checks": checks, "false_alarms": FALSE_ALARMS}
+        )
+    else:
+        terminal.heading(model.title)
+        for check in result.checks:
+            outcome = f"{check.outcome:14}", _STYLES[check.outcome]
+            terminal.line(outcome, (f"{check.name}: ", "cyan"), check.detail)
+        counts = (f"{sum(x.outcome == kind for x in result.checks)} {kind}" for kind in _STYLES)
+        terminal.line(f"\nChecks: {', '.join(counts)}.")
+        if model.kind != "equations":
+            terminal.line(f"Simulation fails right formulas once in {1 / FALSE_ALARMS:,.0f} seeds.")
+    if not result.passed:
+        raise typer.Exit(1 if any(x.outcome == "failed" for x in result.checks) else 3)

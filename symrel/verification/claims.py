@@ -1,0 +1,99 @@
+"""Reading a claim, `MEASURE = FORMULA`, which may use the kernel's names as papers print them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from symrel.errors import InputError, UnsupportedError, at
+from symrel.expression.nodes import Expr, S, T
+from symrel.expression.parser import Scope, normalise, parse
+from symrel.expression.walk import find, substitute
+from symrel.kernel.conditions import Condition
+from symrel.kernel.kernel import Kernel
+from symrel.kernel.names import KernelNames
+from symrel.measures.deriving import derive
+from symrel.model.model import Model
+from symrel.model.vocabulary import BUILT_IN
+
+_KERNEL_NAME = re.compile(r"(?<![\w.])(?:p|psi|ψ|mu|μ|m)_?[0-9]\w*")
+_OF_VARIABLE = re.compile(r"\s*(.+?)\s*\(\s*([st])\s*\)\s*")
+_DOMAINS = {"s": "laplace", "t": "time"}
+_CURE = "A claim may use parameters, measures, and the names that `derive --form kernel` lists."
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Both sides in terms of the parameters, and of s or t if that is the `variable`."""
+
+    subject: str
+    truth: Expr
+    claimed: Expr
+    correct: str  # the subject's right formula, as `derive` prints it
+    conditions: tuple[Condition, ...]
+    variable: Expr | None
+
+
+def read_claim(model: Model, text: str) -> Claim:
+    left, sign, right = normalise(text).replace("==", "=").partition("=")
+    if not (sign and left.strip() and right.strip()):
+        raise InputError(f"'{text[:80]}' is not a claim. Write it as \"MEASURE = FORMULA\".")
+    subject, variable, options = left.strip(), None, {}
+    measure = subject
+    if (function := _OF_VARIABLE.fullmatch(left)) and function[1] not in model.measure_scope.calls:
+        measure, variable = function[1], S if function[2] == "s" else T
+        options = {"domain": _DOMAINS[function[2]]}
+    names, conditions = _kernel_names(model, text)
+    base = model.measure_scope
+    extra = {variable.value: variable} if variable else {}
+    scope = Scope({**names, **base.names, **extra}, base.clocks, base.calls, _CURE)
+    with at("the claim"):
+        sides = [model.measure(measure) if measure in BUILT_IN else parse(measure, scope)]
+        sides.append(parse(right.strip(), scope))
+    if not find(sides[:1], "measure") and measure not in names:
+        raise InputError(f"the claim: '{measure}' is no measure. Put one to the left of =.")
+    leaves = {repr(leaf): leaf for leaf in find(sides, "measure")}
+    formulas = derive(model, list(leaves), **options) if leaves else {}  # type: ignore[call-overload]
+    known = {leaves[name]: formula.inlined for name, formula in formulas.items()}
+    conditions += [x for formula in formulas.values() for x in formula._holds_if]
+    try:
+        truth, claimed = model.fill(substitute(side, known) for side in sides)
+    except ZeroDivisionError:
+        raise InputError("the claim divides by zero, or by a measure that is zero.") from None
+    plain = repr(sides[0]) in leaves
+    correct = repr(derive(model, measure, **options)) if plain else f"{subject} = {truth!r}"  # type: ignore[call-overload]
+    return Claim(subject, truth, claimed, correct, tuple(dict.fromkeys(conditions)), variable)
+
+
+def _kernel_names(model: Model, text: str) -> tuple[dict[str, Expr], list[Condition]]:
+    """The kernel's names with their values, if the text seems to use any."""
+    words = set(_KERNEL_NAME.findall(normalise(text))) - model.measure_scope.names.keys()
+    if not words or model.kind == "equations":
+        return {}, []
+    names = KernelNames(model)
+    with suppress(UnsupportedError):  # the time to failure may be solvable where the rest is not
+        names.rename(Kernel(model))
+    names.rename(Kernel(model, stopped=True))
+    values = {name: part.value for name, part in names.named.items()}
+    spelt: dict[str, set[Expr]] = {}
+    for name, value in values.items():
+        for alias in _aliases(name):
+            spelt.setdefault(alias, set()).add(value)
+    clear = {alias: found.pop() for alias, found in spelt.items() if len(found) == 1}
+    return clear | values, list(names.closed.conditions)
+
+
+def _aliases(name: str) -> Iterator[str]:
+    """p_1_7_via_2 may be written p17_2 or p_17_2; psi_0 also psi0, ψ0 or mu0."""
+    stem, *labels = name.split("_")
+    if not all(len(label) == 1 or label == "via" for label in labels):
+        return
+    if stem == "p":
+        via = [""] if len(labels) == 2 else [f"_{labels[-1]}", f"_via_{labels[-1]}"]
+        indices = ["".join(labels[:2]) + ending for ending in via]
+    else:
+        indices = ["_".join(labels)]
+    for head in ("psi", "ψ", "mu", "μ") if stem == "psi" else (stem,):
+        yield from (head + joint + index for joint in ("", "_") for index in indices)

@@ -1,0 +1,106 @@
+"""Points at which to try a formula: values for every parameter, and laws for the general clocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from random import Random
+
+from symrel.errors import InputError
+from symrel.expression.calculus import differentiate
+from symrel.expression.nodes import ZERO, Expr, number
+from symrel.expression.parser import exact
+from symrel.expression.walk import find, substitute, symbols
+from symrel.kernel.conditions import Condition
+from symrel.model.laws import General
+from symrel.model.model import Model
+from symrel.model.requirements import holds
+
+_ATTEMPTS = 400
+
+
+@dataclass(frozen=True)
+class Point:
+    model: Model  # with the values and laws
+    values: dict[str, Expr]
+    laws: dict[str, str]
+    is_own: bool  # the values are the model's
+
+    def describe(self, relevant: Iterable[Expr]) -> dict[str, str]:
+        """The values and laws that the expressions depend on, as text."""
+        roots = list(relevant)
+        used = set(
+            symbols([*roots, *(x for c in self.model.clocks.values() for x in c.law.expressions())])
+        )
+        return {name: repr(x) for name, x in self.values.items() if name in used} | self.laws
+
+
+def untied(model: Model) -> Model:
+    """The model with one parameter of each required sum, such as p + q = 1, put in its terms."""
+    for need in model.requirements:
+        excess = need.left - need.right
+        for node in reversed(find([excess], "symbol")) if need.relation == "==" else ():
+            slope = differentiate(excess, node)
+            if slope.is_number and slope is not ZERO:
+                return untied(model.fix({node.value: -substitute(excess, {node: ZERO}) / slope}))
+    return model
+
+
+def points(model: Model, conditions: Iterable[Condition], seed: int) -> Iterator[Point]:
+    """Valid points that meet the conditions: the model's own values, then others around them."""
+    random, conditions = Random(seed), list(conditions)
+    whole = {
+        x.left.value for x in model.requirements if x.relation == "whole" and x.left.op == "symbol"
+    }
+    own = {name: p.value for name, p in model.parameters.items() if p.value}
+    found = 0
+    for attempt in range(_ATTEMPTS):
+        # In turn near and far, so that narrow domains are met and wide ones explored.
+        spread = 0.0 if attempt == 0 else (2, 30, 1.1)[attempt % 3]
+        values = {
+            name: own[name]
+            if name in own and not spread
+            else _value(model, name, name in whole, spread, random)
+            for name in model.parameters
+        }
+        general = [name for name, clock in model.clocks.items() if isinstance(clock.law, General)]
+        with suppress(InputError):
+            valued = model.with_values(values)
+            if all(_met(valued, condition) for condition in conditions):
+                laws = {name: _law(found, _time_scale(valued), random) for name in general}
+                yield Point(
+                    valued.with_laws(laws), values, laws, not spread and len(own) == len(values)
+                )
+                found += 1
+
+
+def _value(model: Model, name: str, whole: bool, spread: float, random: Random) -> Expr:
+    if whole:
+        return number(random.randint(1, 6))
+    given = model.parameters[name].value
+    centre = (model.number(given) if given else 0) or 0.5
+    return exact(f"{centre * (spread or 1.9) ** random.uniform(-1, 1):.4g}")
+
+
+def _time_scale(model: Model) -> float:
+    """A duration within which the model's faster rates often act."""
+    rates = model.constants({move.rate: None for move in model.transitions if move.rate})
+    return 0.5 / (max((float(x.value) for x in rates if x.is_number), default=0) or 1)
+
+
+def _law(turn: int, scale: float, random: Random) -> str:
+    """Laws of unlike families in turn, since an identity may hold within one."""
+    a, b = (f"{scale * random.uniform(0.5, 2):.3g}" for _ in range(2))
+    shape = f"{random.uniform(1.2, 3.4):.2f}1"
+    return (f"gamma({shape}, 2/{a})", f"inverse_gaussian({a}, {b})")[turn % 2]
+
+
+def _met(model: Model, condition: Condition) -> bool:
+    if condition.relation == "simple":
+        return True  # where it fails the formula has no value, and the point is passed over
+    left, right = model.constants([condition.left, condition.right])
+    less, more = holds(right, ">", left), holds(left, ">", right)
+    return {"<": less, "<=": not more, "!=": less or more, "==": not (less or more)}[
+        condition.relation
+    ]
