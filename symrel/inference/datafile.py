@@ -186,7 +186,7 @@ def _in_memory(data: Any) -> tuple[list[Any], list[Any]]:
 
 def _from_array(label: str, given: Any) -> _Cells:
     typed = getattr(getattr(given, "dtype", None), "kind", "O") in "fiu"
-    array = np.ma.asarray(given, dtype=None if typed else object)
+    array: Any = np.ma.asarray(given, dtype=None if typed else object)
     if array.ndim != 1:
         raise InputError(f"column {label} must be a flat list of numbers.")
     if array.dtype.kind in "fiu":

@@ -1,0 +1,191 @@
+"""Columns whose laws share parameters, and so must be fitted together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symrel.algebra.graph import components
+from symrel.errors import InputError, listing
+from symrel.expression.calculus import differentiate
+from symrel.expression.nodes import ONE, ZERO, Expr, add, number, symbol
+from symrel.expression.walk import find, substitute, symbols
+from symrel.inference.ranges import Range, parameter_range, satisfied
+from symrel.model.laws import JointLaw, Law
+from symrel.model.laws.bounded import Deterministic
+from symrel.model.laws.gamma import Erlang, Exponential, Gamma
+from symrel.model.laws.phase_type import Hyperexponential, Hypoexponential, PhaseType
+from symrel.model.requirements import Requirement, approximate
+from symrel.numeric import arrays
+
+
+@dataclass(frozen=True)
+class Source:
+    """A column and its law, or two columns and their joint law."""
+
+    columns: tuple[str, ...]
+    law: Law | JointLaw
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.columns)
+
+    @property
+    def marginals(self) -> tuple[Law, ...]:
+        return self.law.marginals if isinstance(self.law, JointLaw) else (self.law,)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Arrays of the unknowns' values have one row for each sample, and a column for each name."""
+
+    sources: tuple[Source, ...]
+    names: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        columns = [name for source in self.sources for name in source.columns]
+        return f"column{'s' * (len(columns) > 1)} {listing(columns)}" if columns[0] else ""
+
+    @cached_property
+    def arguments(self) -> list[Expr]:
+        return [x for source in self.sources for x in source.law.expressions()]
+
+    @cached_property
+    def needs(self) -> list[Requirement]:
+        return [need for source in self.sources for need in source.law.requirements()]
+
+    @cached_property
+    def ranges(self) -> list[Range]:
+        return [parameter_range(name, self.needs, self.arguments) for name in self.names]
+
+    @cached_property
+    def whole(self) -> list[str]:
+        """The unknowns in an Erlang law's shape."""
+        shapes = symbols(need.left for need in self.needs if need.relation == "whole")
+        return [name for name in self.names if name in shapes]
+
+    @cached_property
+    def moves_support(self) -> bool:
+        """Whether an unknown moves the end of a support, where the likelihood has no slope."""
+        ends = (end for x in self.sources for law in x.marginals for end in law.support)
+        return not set(symbols(ends)).isdisjoint(self.names)
+
+    @property
+    def has_fixed_time(self) -> bool:
+        return any(isinstance(source.law, Deterministic) for source in self.sources)
+
+    @cached_property
+    def stages(self) -> list[tuple[float, float]] | None:
+        """Each source's shape and c, if all are gamma laws with rate c times the one unknown."""
+        found = []
+        for law in (source.law for source in self.sources):
+            if len(self.names) != 1 or not isinstance(law, Gamma | Exponential):
+                return None
+            factor = differentiate(law.rate, unknown := symbol(self.names[0]))
+            if symbols([law.shape, factor]) or substitute(law.rate, {unknown: ZERO}) is not ZERO:
+                return None
+            found.append((approximate(law.shape), approximate(factor)))
+        return found
+
+    def holding(self, given: Mapping[str, Expr | float]) -> Block:
+        """With constants in place of some symbols."""
+        new = {
+            symbol(name): x if isinstance(x, Expr) else number(Fraction(float(x)))
+            for name, x in given.items()
+        }
+        sources = (replace(x, law=x.law.map(lambda a: substitute(a, new))) for x in self.sources)
+        return Block(tuple(sources), tuple(name for name in self.names if name not in given))
+
+    def at(self, values: Any) -> dict[Expr, Any]:
+        """The symbols' values, each of shape (samples, 1)."""
+        return {symbol(name): values[:, j, None] for j, name in enumerate(self.names)}
+
+    def allows(self, values: Any) -> Any:
+        return np.broadcast_to(satisfied(self.needs, self.at(values)), (len(values), 1))[:, 0]
+
+    def free(self, values: Any) -> Any:
+        return self._each(Range.free, values)
+
+    def bound(self, points: Any) -> Any:
+        return self._each(Range.bound, points)
+
+    def slope(self, values: Any) -> Any:
+        return self._each(Range.slope, values)
+
+    def _each(self, method: Any, values: Any) -> Any:
+        return np.stack([method(x, values[..., j]) for j, x in enumerate(self.ranges)], axis=-1)
+
+    def jacobian(self, roots: Sequence[Expr]) -> Any:
+        """Of some expressions in the unknowns, at a point with nothing special about it."""
+        nodes = find([*self.arguments, *roots], "symbol")
+        point = dict(
+            zip(nodes, np.random.default_rng(0).uniform(0.1, 0.4, len(nodes)), strict=True)
+        )
+        slopes = [differentiate(x, symbol(name)) for x in roots for name in self.names]
+        matrix = np.reshape(arrays.evaluate(slopes, point), (len(roots), len(self.names)))
+        matrix = np.nan_to_num(matrix, posinf=1, neginf=-1)
+        return matrix / np.maximum(abs(matrix).max(axis=1, keepdims=True), 1e-300)
+
+    def require_identified(self) -> None:
+        _, sizes, axes = np.linalg.svd(self.jacobian(self.arguments))
+        rank = int((sizes > 1e-12).sum())
+        if len(self.sources) == 1 and isinstance(law := self.sources[0].law, PhaseType):
+            rank = min(rank, 2 * len(law.initial) - 1)  # its transform has no more coefficients
+        if spare := len(self.names) - rank:
+            mixed = [x for j, x in enumerate(self.names) if abs(axes[rank:, j]).max() > 1e-12]
+            raise InputError(
+                f"{listing(mixed)} cannot be told apart by durations under"
+                f" {listing(x.law for x in self.sources)}. Hold {spare} of them with --known,"
+                " or add a column that separates them."
+            )
+
+
+def blocks_of(sources: Iterable[Source], unknowns: Sequence[str]) -> list[Block]:
+    uses = {x: set(symbols(x.law.expressions())) & set(unknowns) for x in sources}
+    graph = {x: [y for y in uses if uses[x] & uses[y]] for x in uses if uses[x]}
+    return [
+        Block(
+            tuple(x for x in uses if x in group),
+            tuple(name for name in unknowns if any(name in uses[x] for x in group)),
+        )
+        for group in components(graph)
+    ]
+
+
+def with_free_arguments(law: Any, prefix: str) -> tuple[Any, dict[str, Expr]]:
+    """A law of plain numbers with a symbol for each that is free, and the symbols' values."""
+    values: dict[str, Expr] = {}
+
+    def named(name: str, value: Expr) -> Expr:
+        values[prefix + name] = value
+        return symbol(prefix + name)
+
+    def rates(given: Sequence[Expr]) -> tuple[Expr, ...]:
+        return tuple(named(f"rate{i}", x) for i, x in enumerate(given, 1))
+
+    def chances(given: Sequence[Expr]) -> tuple[Expr, ...]:
+        *first, last = [i for i, x in enumerate(given) if x is not ZERO]
+        free = {i: named(f"prob{i + 1}", given[i]) for i in first}
+        free[last] = ONE - add(free.values())
+        return tuple(free.get(i, ZERO) for i in range(len(given)))
+
+    if isinstance(law, Hypoexponential):
+        return Hypoexponential(rates(law.rates)), values
+    if isinstance(law, Hyperexponential):
+        return Hyperexponential(chances(law.probs), rates(law.rates)), values
+    if isinstance(law, PhaseType):
+        phases, rows = law.phases(), []
+        for i, (moves, end) in enumerate(zip(phases.moves, phases.exits, strict=True)):
+            row = {j: named(f"rate{i + 1}_{j + 1}", rate) for j, rate in moves}
+            row[i] = -add([*row.values(), end if end is ZERO else named(f"exit{i + 1}", end)])
+            rows.append(tuple(row.get(j, ZERO) for j in range(len(phases.exits))))
+        return PhaseType(chances(law.initial), tuple(rows)), values
+    if isinstance(law, Erlang):  # the number of stages belongs to the model's structure
+        return Erlang(law.shape, named("rate", law.rate)), values
+    return type(law)(*(named(key, x) for key, x in law.arguments.items())), values

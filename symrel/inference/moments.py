@@ -1,0 +1,177 @@
+"""The method of moments.
+
+Every column's mean is matched, and as many higher moments as the unknowns need. Where columns
+share a parameter there are more equations than unknowns, and they are weighted by the inverse of
+their covariance. A censored time stands for its expected power given that it lasted so long, which
+keeps the equations unbiased.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from math import perm
+from typing import Any
+
+import numpy as np
+
+from symrel.errors import InputError, UnsupportedError, listing
+from symrel.expression.nodes import ZERO, Expr, T
+from symrel.inference import newton
+from symrel.inference.blocks import Block, Source
+from symrel.inference.densities import Values, in_phases, log_survival
+from symrel.inference.likelihood import Solutions, solutions, stacked
+from symrel.inference.samples import Sample
+from symrel.model.laws import JointLaw, Law
+from symrel.numeric import arrays
+
+_REWEIGHTINGS = 3
+
+
+@dataclass(frozen=True)
+class Moment:
+    source: int  # in the block
+    orders: tuple[int, ...]  # of each of its columns
+
+
+@lru_cache(maxsize=1024)
+def expectation(source: Source, orders: tuple[int, ...]) -> Expr:
+    found = source.law.moment(*orders)
+    assert found is not None  # only a general law has none, and it cannot be a source
+    return found
+
+
+def product(source: Source, a: Moment, b: Moment) -> Expr:
+    """The expectation of the product of two statistics of one source."""
+    return expectation(source, tuple(i + j for i, j in zip(a.orders, b.orders, strict=True)))
+
+
+@lru_cache(maxsize=64)
+def chosen_moments(block: Block) -> list[Moment]:
+    chosen, further = [], []
+    for i, source in enumerate(block.sources):
+        if isinstance(source.law, JointLaw):
+            chosen += [Moment(i, (1, 0)), Moment(i, (0, 1))]
+            further += [Moment(i, (1, 1))]
+        else:
+            chosen += [Moment(i, (1,))]
+            further += [Moment(i, (k,)) for k in range(2, len(block.names) + 2)]
+
+    @cache
+    def rank(*moments: Moment) -> int:
+        roots = [expectation(block.sources[x.source], x.orders) for x in moments]
+        return int(np.linalg.matrix_rank(block.jacobian(roots), tol=1e-11))
+
+    for moment in sorted(further, key=lambda x: sum(x.orders)):
+        if rank(*chosen) < len(block.names) and rank(*chosen, moment) > rank(*chosen):
+            chosen.append(moment)
+    if rank(*chosen) < len(block.names):
+        raise InputError(
+            f"the moments do not tell {listing(block.names)} apart. Hold some with --known."
+        )
+    return chosen
+
+
+class Equations:
+    """The logarithm of each moment over the sample's, which is zero at the estimate."""
+
+    def __init__(self, block: Block, samples: Sequence[Sample]) -> None:
+        self.block, self.samples, self.moments = block, samples, chosen_moments(block)
+        self._roots = [expectation(block.sources[x.source], x.orders) for x in self.moments]
+        self._cut = [bool((x.censored & (x.times > 0)).any()) for x in samples]
+        if any(cut and x.times.shape[-1] > 1 for cut, x in zip(self._cut, samples, strict=True)):
+            raise UnsupportedError("censored pairs have no moment estimator. Use --method ml.")
+        self._present, self._means = {}, {}
+        for moment in self.moments:
+            sample = samples[moment.source]
+            missing = sample.censored & (sample.times == 0) & (np.array(moment.orders) > 0)
+            present = self._present[moment] = ~missing.any(-1)
+            self._means[moment] = (sample.times**moment.orders).prod(-1).sum(-1) / present.sum(-1)
+
+    def residuals(self, points: Any, rows: Any) -> Any:
+        values = self.block.bound(points)
+        means = [
+            self._powers(x, values, rows).sum(-1) / _rows(self._present[x], rows).sum(-1)
+            if self._cut[x.source]
+            else np.broadcast_to(_rows(self._means[x], rows), len(values))
+            for x in self.moments
+        ]
+        ratios = stacked(self._roots, self.block, values) / np.stack(means, -1)
+        return np.where(self.block.allows(values)[:, None], np.log(ratios), np.nan)
+
+    def covariances(self, values: Any) -> Any:
+        """Of the residuals: the law's own, or the sample's where it is censored."""
+        rows, expected = np.arange(len(values)), stacked(self._roots, self.block, values)
+        matrices = np.zeros((len(values), *[len(self.moments)] * 2))
+        for i, a in enumerate(self.moments):
+            for j, b in enumerate(self.moments[: i + 1]):
+                if a.source != b.source:
+                    continue
+                shared = (self._present[a] & self._present[b]).sum(-1)
+                if self._cut[a.source]:
+                    x, y = (
+                        self._powers(m, values, rows) / expected[:, [k]] - 1
+                        for k, m in ((i, a), (j, b))
+                    )
+                    each = (x * y * self._present[a]).sum(-1) / shared
+                else:
+                    both = stacked(
+                        [product(self.block.sources[a.source], a, b)], self.block, values
+                    )
+                    each = both[:, 0] / (expected[:, i] * expected[:, j]) - 1
+                sizes = self._present[a].sum(-1) * self._present[b].sum(-1)
+                matrices[:, i, j] = matrices[:, j, i] = each * shared / sizes
+        return matrices
+
+    def _powers(self, moment: Moment, values: Any, rows: Any) -> Any:
+        sample, (order,) = self.samples[moment.source].take(rows), moment.orders
+        times, censored = sample.times[..., 0], sample.censored[..., 0]
+        law = self.block.sources[moment.source].marginals[0]
+        beyond = _beyond(law, self.block.at(values), times, order)
+        return np.where(censored, beyond, times**order) * _rows(self._present[moment], rows)
+
+
+def _rows(array: Any, rows: Any) -> Any:
+    return array if len(array) == 1 else array[rows]
+
+
+def _beyond(law: Law, values: Values, times: Any, order: int) -> Any:
+    """E[T**order | T > time]."""
+    if phases := law.phases():
+        generator, _, chances, _ = in_phases(phases, values, times)
+        good = np.isfinite(generator).all(axis=(1, 2), keepdims=True)
+        sojourns, total = np.linalg.pinv(np.where(good, -generator, 0)), 0
+        chances = chances / chances.sum(-1, keepdims=True)
+        for k in range(order + 1):
+            total = total + perm(order, k) * times ** (order - k) * chances.sum(-1)
+            chances = chances @ sojourns
+        return total
+    low, high = arrays.evaluate(law.support, values)
+    whole, part = arrays.evaluate(_parts(law, order), {**values, T: np.clip(times, low, high)})
+    beyond = (whole - part) / np.exp(log_survival(law, values, times))
+    return np.where(times >= high, times**order, np.maximum(beyond, times**order))
+
+
+@lru_cache(maxsize=64)
+def _parts(law: Law, order: int) -> list[Any]:
+    return [law.moment(order), law.truncated(ZERO, order, T)]
+
+
+def by_moments(block: Block, samples: Sequence[Sample], start: Any) -> Solutions:
+    equations, rows = Equations(block, samples), np.arange(len(start))
+    count, points = len(equations.moments), block.free(start)
+    weights = np.tile(np.eye(count), (len(start), 1, 1))
+
+    def weighted(points: Any, rows: Any) -> Any:
+        return newton.times(weights[rows], equations.residuals(points, rows))
+
+    for _ in range(_REWEIGHTINGS):
+        points = newton.least_squares(weighted, points).points
+        weights[:] = newton.matrix_power(equations.covariances(block.bound(points)), -0.5, 1e-24)
+    tops = newton.least_squares(weighted, points)
+    slopes = newton.jacobian(weighted, tops.points, rows)
+    solved = solutions(block, tops, newton.matrix_power(slopes.mT @ slopes, -1, 1e-12))
+    if count == len(block.names):  # then the equations hold, or they have no solution
+        return replace(solved, found=solved.found & (tops.heights > -1e-8))
+    return solved

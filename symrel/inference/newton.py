@@ -1,0 +1,117 @@
+"""Newton's method on many small problems at once.
+
+A study or a bootstrap fits thousands of samples. SciPy's optimisers take them one by one, at a
+cost of milliseconds each; here each step is a few array operations on all that are unfinished.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+Function = Callable[[Any, Any], Any]  # of points, and of the rows of the problems they belong to
+Slopes = Callable[[Any, Any, Any, Any], tuple[Any, Any]]
+
+_ITERATIONS, _HALVINGS = 200, 30
+_SETTLED, _CLOSE = 1e-10, 1e-6  # squared distances to the top, in standard errors
+_FLATTEST, _LONGEST_STEP = 1e-7, 3.0
+
+
+@dataclass(frozen=True)
+class Tops:
+    points: Any
+    heights: Any
+    curvatures: Any  # minus the Hessians
+    settled: Any
+
+
+def maximise(height: Function, start: Any) -> Tops:
+    """The maxima of log-likelihoods."""
+
+    def slopes(points: Any, rows: Any, here: Any, curvature: Any) -> tuple[Any, Any]:
+        # Differences along the principal axes, over a small share of a standard error.
+        sizes, axes = np.linalg.eigh(curvature)
+        share = np.sqrt(1e-5 + 1e-9 * np.minimum(abs(here), 1e8))[:, None]
+        lengths = share / np.sqrt(np.maximum(abs(sizes), 1))
+        steps = np.moveaxis(axes * lengths[:, None], -1, 0)
+        up, down = (np.stack([height(points + k * x, rows) for x in steps], -1) for k in (1, -1))
+        own = 2 * here[:, None] - up - down
+        bend = own[..., None] * np.eye(len(steps))
+        for i, j in combinations(range(len(steps)), 2):
+            both = 2 * here - sum(height(points + k * (steps[i] + steps[j]), rows) for k in (1, -1))
+            bend[:, i, j] = bend[:, j, i] = (both - own[:, i] - own[:, j]) / 2
+        back = axes / lengths[:, None]
+        return times(back, (up - down) / 2), back @ bend @ back.mT
+
+    return _climb(height, slopes, start)
+
+
+def least_squares(residuals: Function, start: Any) -> Tops:
+    """By Gauss-Newton steps. The height is minus half the sum of squares."""
+
+    def slopes(points: Any, rows: Any, here: Any, curvature: Any) -> tuple[Any, Any]:
+        matrix = jacobian(residuals, points, rows)
+        return -times(matrix.mT, residuals(points, rows)), matrix.mT @ matrix
+
+    return _climb(lambda points, rows: -(residuals(points, rows) ** 2).sum(-1) / 2, slopes, start)
+
+
+def jacobian(function: Function, points: Any, rows: Any, step: float = 1e-5) -> Any:
+    steps = step * np.eye(points.shape[1])
+    changes = [function(points + x, rows) - function(points - x, rows) for x in steps]
+    return np.stack(changes, -1) / (2 * step)
+
+
+def times(matrices: Any, vectors: Any) -> Any:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def matrix_power(matrices: Any, exponent: float, least: float = 1e-300) -> Any:
+    """Of symmetric matrices, with eigenvalues raised to `least`. What is not finite gives NaN."""
+    good = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
+    sizes, axes = np.linalg.eigh(np.where(good, matrices, 0))
+    return np.where(good, axes * np.maximum(sizes, least)[:, None] ** exponent @ axes.mT, np.nan)
+
+
+def _climb(height: Function, slopes: Slopes, start: Any) -> Tops:
+    points, (count, size) = np.array(start, dtype=float), start.shape
+    heights = height(points, np.arange(count))
+    curvatures = np.tile(1e3 * np.eye(size), (count, 1, 1))
+    settled = np.zeros(count, dtype=bool)
+    rows = np.flatnonzero(np.isfinite(heights))
+    for iteration in range(_ITERATIONS):
+        if not rows.size:
+            break
+        slope, curvature = slopes(points[rows], rows, heights[rows], curvatures[rows])
+        good = np.isfinite(slope).all(-1) & np.isfinite(curvature).all(axis=(1, 2))
+        rows, slope = rows[good], slope[good]
+        curvatures[rows] = curvature[good]
+        sizes, axes = np.linalg.eigh(curvatures[rows])
+        along = times(axes.mT, slope)
+        strides = along / np.maximum(abs(sizes), _FLATTEST)  # uphill even where it curves upwards
+        gain = (along * strides).sum(-1)
+        steps = times(axes, np.clip(strides, -_LONGEST_STEP, _LONGEST_STEP))
+        stuck = _advance(height, points, heights, rows, steps, gain < _CLOSE)
+        done = (gain < _SETTLED) & (iteration > 0)  # the first curvature was taken blindly
+        settled[rows[done]] = True
+        rows = rows[~done & ~stuck]
+    return Tops(points, np.where(np.isnan(heights), -np.inf, heights), curvatures, settled)
+
+
+def _advance(height: Function, points: Any, heights: Any, rows: Any, steps: Any, close: Any) -> Any:
+    """Move by the steps, halved until they lead uphill. Gives the problems in which none does."""
+    pending = np.ones(rows.size, dtype=bool)
+    for halving in range(_HALVINGS):
+        if not pending.any():
+            break
+        own = rows[pending]
+        trial = points[own] + steps[pending] / 2**halving
+        reached = height(trial, own)
+        better = np.isfinite(reached) & (reached > heights[own] - _CLOSE * close[pending])
+        points[own[better]], heights[own[better]] = trial[better], reached[better]
+        pending[pending] = ~better
+    return pending

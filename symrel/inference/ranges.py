@@ -1,0 +1,131 @@
+"""Where a parameter or a measure can lie, and the scale on which that is the whole line."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symrel.expression.calculus import differentiate
+from symrel.expression.nodes import ONE, Expr, symbol
+from symrel.expression.walk import find, postorder
+from symrel.model.model import Model
+from symrel.model.requirements import Requirement
+from symrel.model.vocabulary import OF_STATE, OF_TIME, RESERVED
+from symrel.numeric import arrays
+
+_PROBABILITIES = ("reliability", "availability", "unavailability", *OF_STATE, *OF_TIME)
+
+
+@dataclass(frozen=True)
+class Range:
+    """With two finite ends the free scale is the logit, with one the log."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    def free(self, x: Any) -> Any:
+        if self.low == -math.inf:
+            return x if self.high == math.inf else -np.log(self.high - x)
+        return np.log(x - self.low) - (0 if self.high == math.inf else np.log(self.high - x))
+
+    def bound(self, u: Any) -> Any:
+        """The inverse of `free`."""
+        if self.low == -math.inf:
+            return u if self.high == math.inf else self.high - np.exp(-u)
+        if self.high == math.inf:
+            return self.low + np.exp(u)
+        return self.low + (self.high - self.low) / (1 + np.exp(-u))
+
+    def slope(self, x: Any) -> Any:
+        """The derivative of `bound`, where its value is x."""
+        if self.low == -math.inf:
+            return np.ones_like(x) if self.high == math.inf else self.high - x
+        if self.high == math.inf:
+            return x - self.low
+        return (x - self.low) * (self.high - x) / (self.high - self.low)
+
+
+REAL, POSITIVE, UNIT = Range(), Range(0), Range(0, 1)
+
+
+def satisfied(needs: Iterable[Requirement], values: Mapping[Expr, Any]) -> Any:
+    """Where the inequalities hold. A shape that must be whole need only be positive here."""
+    good: Any = True
+    for need in needs:
+        left, right = arrays.evaluate([need.left, need.right], values)
+        if need.relation != "==":
+            right = 0 if need.relation == "whole" else right
+            good = good & (left >= right if need.relation == ">=" else left > right)
+    return good
+
+
+def parameter_range(name: str, needs: Sequence[Requirement], laws: Sequence[Expr]) -> Range:
+    """From what the laws require of their arguments, `laws`."""
+    node = symbol(name)
+    own = [x for x in needs if node in find([x.left, x.right], "symbol") and x.relation != "=="]
+    for need in own:  # a probability p shows in 1 - p >= 0
+        slack = need.left - need.right
+        zeros = dict.fromkeys(find([slack], "symbol"), np.float64(0))
+        if differentiate(slack, node) is -ONE and arrays.evaluate([slack], zeros) == [1]:
+            return UNIT
+    trial = dict.fromkeys(find(laws, "symbol"), np.float64(0.25)) | {node: np.float64(-7.5)}
+    signed = satisfied(own, trial) and np.isfinite(arrays.evaluate(laws, trial)).all()
+    return REAL if signed else POSITIVE
+
+
+def measure_range(model: Model, text: str, unknowns: Mapping[str, Range]) -> Range:
+    """By interval arithmetic on the measure's expression."""
+    return _range(model, model.measure(text), unknowns)
+
+
+def _range(model: Model, root: Expr, unknowns: Mapping[str, Range]) -> Range:
+    found: dict[Expr, Range] = {}
+    for node in postorder([root], lambda node: node.op == "measure"):
+        parts = [found.get(arg, REAL) for arg in node.args]
+        if node.op == "measure":
+            found[node] = _of_measure(model, node.value[0], unknowns)
+        elif node.op == "symbol" and node.value in unknowns:
+            found[node] = unknowns[node.value]
+        elif node.op in ("symbol", "number", "constant"):
+            found[node] = Range(*[model.number(node)] * 2)
+        else:
+            found[node] = _of_operation(node.op, parts)
+    return found[root]
+
+
+def _of_measure(model: Model, name: str, unknowns: Mapping[str, Range]) -> Range:
+    if name in model.time_in:
+        weights = [_range(model, x, unknowns) for x in model.time_in[name].values()]
+        weights += [Range(0, 0)] * (len(weights) < len(model.states))
+        return Range(min(x.low for x in weights), max(x.high for x in weights))
+    if name in _PROBABILITIES:
+        return UNIT
+    return (
+        POSITIVE if name in model.counts or name in set(RESERVED) - {"count_covariance"} else REAL
+    )
+
+
+def _of_operation(op: str, parts: Sequence[Range]) -> Range:
+    match op:
+        case "add":
+            return Range(sum(x.low for x in parts), sum(x.high for x in parts))
+        case "neg":
+            return Range(-parts[0].high, -parts[0].low)
+        case "mul":
+            a, b = parts[0], _of_operation(op, parts[1:]) if parts[2:] else parts[1]
+            ends = [x * y if x and y else 0.0 for x in (a.low, a.high) for y in (b.low, b.high)]
+            return Range(min(ends), max(ends))
+        case "div" if parts[1].low >= 0 and parts[1].high > 0:
+            inverse = Range(1 / parts[1].high, 1 / parts[1].low if parts[1].low else math.inf)
+            return _of_operation("mul", [parts[0], inverse])
+        case "pow" if parts[0].low >= 0:
+            return UNIT if parts[0].high <= 1 and parts[1].low >= 0 else POSITIVE
+        case "exp":
+            return UNIT if parts[0].high <= 0 else POSITIVE
+        case "sqrt" | "mean":
+            return POSITIVE
+    return REAL
