@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from symrel.errors import InputError, UnsupportedError
-from symrel.expression.nodes import BINDERS, FUNCTIONS, PI, Expr
+from symrel.expression.nodes import BINDERS, FUNCTIONS, Expr
 from symrel.expression.walk import postorder
+from symrel.numeric.matrix_functions import mix, phi
+from symrel.numeric.operations import TIME, Matrices
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
@@ -20,19 +23,28 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[Any]:
     with np.errstate(all="ignore"):
         for node in postorder(roots, lambda node: node in known or node.op in BINDERS):
             if node not in known:
-                known[node] = _value(node, known)
+                known[node] = operate(node, known)
     return [known[root] for root in roots]
 
 
-def _value(node: Expr, known: Mapping[Expr, Any]) -> Any:
+def double(value: Fraction) -> float:
+    """The nearest double, which may be infinite."""
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf if value > 0 else -np.inf
+
+
+def operate(node: Expr, known: Mapping[Expr, Any]) -> Any:
+    """One node's value, from those of its arguments."""
     if node.op in BINDERS:
         raise UnsupportedError(f"{node!r} has no closed form to evaluate on arrays.")
     args = [known[arg] for arg in node.args]
     match node.op:
         case "number":
-            return np.float64(node.value)
+            return np.float64(double(node.value))
         case "constant":
-            return np.float64(np.pi if node is PI else np.inf)
+            return np.float64(getattr(np, node.value))
         case "add" | "mul":
             return reduce(getattr(operator, node.op), args)
         case "neg":
@@ -41,9 +53,29 @@ def _value(node: Expr, known: Mapping[Expr, Any]) -> Any:
             return np.divide(*args)
         case "pow":
             return np.power(*args)
-        case name if name in FUNCTIONS:
+        case "gap":
+            return args[0] - args[1]
+        case "where":
+            return np.where(args[0] > 0, args[1], args[2])
+        case "matrices":
+            return _matrices(node.value, args)
+        case "item":
+            return args[0][node.value]
+        case name if name in FUNCTIONS or name in ("erfcx", "gammaln", "gammaincc"):
             return _function(name)(*args)
     raise InputError(f"{node!r} has no value. Give it one under [parameters], or with --set.")
+
+
+def _matrices(call: Matrices, args: list[Any]) -> Any:
+    rates, bounds, constants = call.split(args)
+    if not call.weights:
+        return phi(call.size, call.moves, rates, max(call.orders))
+
+    def weights(t: Any, given: list[Any]) -> list[Any]:
+        return evaluate(call.weights, {TIME: t, **dict(zip(call.constants, given, strict=True))})
+
+    rule = call.orders, call.tested, call.vanishing, *bounds
+    return mix(call.size, call.moves, rates, rule, weights, constants)
 
 
 def _function(name: str) -> Callable[..., Any]:

@@ -1,0 +1,167 @@
+"""Rewrite what a user subtracts, such as 1 - availability, so that it keeps its digits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from symrel.algebra.factoring import factored, tidy
+from symrel.algebra.rational import Ratio, as_ratio
+from symrel.errors import LimitError
+from symrel.expression.arranging import flatten
+from symrel.expression.calculus import differentiate
+from symrel.expression.nodes import (
+    INF,
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    call,
+    mean,
+    split_sign,
+)
+from symrel.expression.walk import find, rewrite, substitute
+from symrel.kernel.double_entries import after_event
+from symrel.measures.rewards import reward_of
+from symrel.model.model import Model
+from symrel.model.vocabulary import measure
+
+_SIDES = measure("availability"), measure("unavailability")
+_FACTORED_TERMS = 400
+
+
+def complement(model: Model, node: Expr) -> Expr | None:
+    """The measure 1 - node, if the node is the fraction of time in some states."""
+    weights = _weights(model, node)
+    if weights is None or any(x is not ONE for x in weights.values()):
+        return None
+    return _fraction(model, [state for state in _states(model) if state not in weights])
+
+
+def without_cancellation(model: Model, roots: Iterable[Expr]) -> list[Expr]:
+    def rule(node: Expr) -> Expr:
+        if node.op == "log":
+            return _log(model, node.args[0]) or node
+        if node.op != "add":
+            return node
+        return _by_states(model, node) or _from_one(model, node) or node
+
+    return rewrite(roots, rule)
+
+
+def _states(model: Model) -> tuple[str, ...]:
+    return ("up", "down") if model.kind == "equations" else model.states
+
+
+def _weights(model: Model, node: Expr) -> Mapping[str, Expr] | None:
+    """What a measure earns per unit time in each state, if that is all that it earns."""
+    if node.op != "measure":
+        return None
+    if model.kind == "equations":
+        usable = node in _SIDES and "availability" in model.transforms
+        return {_states(model)[_SIDES.index(node)]: ONE} if usable else None
+    reward = reward_of(model, node)
+    return reward.rates if reward and not reward.events else None
+
+
+def _fraction(model: Model, states: list[str]) -> Expr:
+    if len(states) in (0, len(_states(model))):
+        return ONE if states else ZERO
+    named = (x for x in _SIDES if set(_weights(model, x) or ()) == set(states))
+    return next(named, measure("prob", *states))
+
+
+def _by_states(model: Model, node: Expr) -> Expr | None:
+    """A sum that is linear in fractions of time, if it cancels within a state, state by state."""
+    timed = {x: w for x in find([node], "measure") if (w := _weights(model, x))}
+    if not timed or not (find([node], "neg") or any(x.value < 0 for x in find([node], "number"))):
+        return None
+    slopes = {x: differentiate(node, x) for x in timed}
+    if not timed.keys().isdisjoint(find(slopes.values(), "measure")):
+        return None
+    rest = substitute(node, dict.fromkeys(timed, ZERO))
+    groups: dict[tuple[Expr, ...], list[str]] = {}
+    for state in _states(model):
+        terms = [rest, *(slopes[x] * w[state] for x, w in timed.items() if state in w)]
+        groups.setdefault(tuple(x for x in terms if x is not ZERO), []).append(state)
+    totals = {terms: tidy(add(terms)) for terms in groups}
+    if not any(terms and total is ZERO for terms, total in totals.items()):
+        return None
+    return add(totals[terms] * _fraction(model, states) for terms, states in groups.items())
+
+
+def _from_one(model: Model, node: Expr) -> Expr | None:
+    """1 - x and x - 1, through the logarithm of x."""
+    if len(node.args) != 2:
+        return None
+    for one, other in node.args, node.args[::-1]:
+        (minus_one, one), (minus_other, other) = split_sign(one), split_sign(other)
+        if one is not ONE or minus_one == minus_other:
+            continue
+        if other.op == "lst" and other.args[1] is ZERO:
+            phased = model.clocks[other.value].law.phases()
+            chance = after_event(model, other.value, other.args[0])[0]
+            rest = tidy(1 - model.fill([other])[0]) if phased else chance
+            return -rest if minus_one else rest
+        if exponent := _log(model, other):
+            return call("expm1", exponent) if minus_one else -call("expm1", exponent)
+    return None
+
+
+def _log(model: Model, node: Expr) -> Expr | None:
+    """The logarithm of a product of powers of fractions and exponentials, right also near 0."""
+    if node.op == "exp":
+        return node.args[0]
+    if (rest := complement(model, node)) is not None:
+        return -call("log1p", rest / node)
+    if node.op == "pow" and (inner := _log(model, node.args[0])):
+        return node.args[1] * inner
+    if node.op == "mul":
+        parts = [_log(model, x) for x in node.args]
+        return None if None in parts else add(filter(None, parts))
+    return None
+
+
+def in_positive_terms(model: Model, formula: Expr) -> Expr:
+    """A solution of [equations] with its subtractions cancelled, where that can be done.
+
+    Top and bottom stay apart, so that a zero rate that changes the limit gives 0/0.
+    """
+    if formula is INF or not formula.args:
+        return formula
+    (formula,) = flatten([formula])
+    if formula.op == "div":
+        return _positive(model, formula.args[0]) / _positive(model, formula.args[1])
+    return _positive(model, formula)
+
+
+def _positive(model: Model, expression: Expr) -> Expr:
+    """With g = G(x) and h = 1 - g, a polynomial is made homogeneous in g and h.
+
+    A clock's mean is h/x plus the mean time that it runs on after an event at rate x.
+    """
+
+    def rational(node: Expr) -> Expr:
+        phased = node.op in ("lst", "mean") and model.clocks[node.value].law.phases()
+        return model.fill([node])[0] if phased else node
+
+    (expression,) = rewrite([expression], rational)
+    transforms = [x for x in find([expression], "lst") if x.args[1] is ZERO]
+    shares: dict[Expr, Expr] = {}
+    means: dict[Expr, Expr] = {}
+    sums: list[Expr] = []
+    for node in transforms:
+        first, after = after_event(model, node.value, node.args[0])
+        sums.append(node + first)
+        shares[node] = node / sums[-1]
+        means[mean(node.value)] = first / sums[-1] / node.args[0] + after
+    with suppress(LimitError):
+        for replacements in {}, shares, shares | means:
+            ratio = as_ratio(substitute(expression, replacements))
+            if _has_one_sign(ratio):
+                return factored(ratio) if ratio.terms <= _FACTORED_TERMS else ratio.expression()
+    return expression
+
+
+def _has_one_sign(ratio: Ratio) -> bool:
+    return all(len({c > 0 for c in part.coeffs()}) < 2 for part in (ratio.top, ratio.bottom))

@@ -1,0 +1,177 @@
+"""Measures as a straight-line program for doubles: the recorded elimination, and its gradient.
+
+Generated code prints this program, and `Compiled` runs it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+from symrel.algebra.double_steps import Averaging, Direct, share_reciprocals
+from symrel.algebra.elimination import Recording, Row, eliminate
+from symrel.algebra.graph import closed_classes
+from symrel.errors import UnsupportedError
+from symrel.expression.nodes import BINDERS, OF_CLOCK, ONE, ZERO, Expr, add, symbol
+from symrel.expression.walk import find, substitute_all
+from symrel.kernel.double_entries import lowered
+from symrel.kernel.kernel import Kernel, short_phase_clocks
+from symrel.measures.complements import complement, in_positive_terms, without_cancellation
+from symrel.measures.planning import Measures, combined, plans, requested
+from symrel.measures.problems import PERIOD_MEANS, LongRun, Problem, Totals
+from symrel.measures.rewards import END, START, renewal_rows
+from symrel.model.laws.gamma import Gamma
+from symrel.model.model import Model
+from symrel.model.requirements import Requirement
+from symrel.numeric.adjoints import Adjoints
+from symrel.numeric.operations import every_node, provided
+
+# Rates 12 decades apart cannot overflow a double along a path through so few states.
+_DIRECT_ROWS = 22
+_NOT_IN_DOUBLES = (*BINDERS, *OF_CLOCK, "measure", "lowergamma", "uppergamma", "polygamma")
+
+Seeds = list[tuple[Expr, Expr]]
+
+
+class Program:
+    """`values` hold wherever the parameters meet the `checks`, or else are NaN."""
+
+    def __init__(self, model: Model, measures: Measures) -> None:
+        self.model, self.parameters = model, tuple(model.parameters)
+        asked = requested(model, measures)
+        roots = lowered(model, without_cancellation(model, asked.values()))
+        self._roots = dict(zip(asked, roots, strict=True))
+        used = find(roots, "measure")
+        self._rests = {x: rest for x in used if (rest := complement(model, x)) is not None}
+        self._results = _solved(model, [*used, *self._rests.values()])
+        self._values = [combined(name, x, self._results) for name, x in self._roots.items()]
+        for node in every_node(self._values):
+            if node.op in _NOT_IN_DOUBLES:
+                raise UnsupportedError(f"there is no code in doubles for {node.op}(...).")
+
+    @cached_property
+    def checks(self) -> list[Requirement]:
+        needs = [x for x in self.model.requirements if find([x.left, x.right], "symbol", *OF_CLOCK)]
+        sides = iter(lowered(self.model, [side for x in needs for side in (x.left, x.right)]))
+        return [Requirement(next(sides), x.relation, next(sides), x.rule) for x in needs]
+
+    @cached_property
+    def values(self) -> dict[str, Expr]:
+        return dict(zip(self._roots, self._finished(self._values), strict=True))
+
+    def gradient(self, parameters: Sequence[str]) -> tuple[list[Expr], list[list[Expr]]]:
+        """The values again, and each one's derivatives, with their work shared."""
+        sweep, variables = Adjoints(), list(map(symbol, parameters))
+        outer = [self._outer(sweep, root) for root in self._roots.values()]
+        bases: list[Expr] = []  # a complement needs no sweep of its own
+        for node in find(self._roots.values(), "measure"):
+            if self._rests.get(node) not in bases:
+                bases.append(node)
+        if len(bases) > len(outer):
+            inner = [sweep(self._seeds(shares)) for shares in outer]
+        else:
+            swept = {node: sweep(self._seeds({node: ONE})) for node in bases}
+            for node in filter(self._rests.__contains__, bases):
+                swept[self._rests[node]] = {x: -slope for x, slope in swept[node].items()}
+            inner = [
+                {
+                    x: add(share * swept[m].get(x, ZERO) for m, share in own.items() if m in swept)
+                    for x in variables
+                }
+                for own in outer
+            ]
+        slopes = [
+            own.get(x, ZERO) + through.get(x, ZERO)
+            for own, through in zip(outer, inner, strict=True)
+            for x in variables
+        ]
+        done = iter(sweep.merged(self._finished([*self._values, *slopes])))
+        return [next(done) for _ in outer], [[next(done) for _ in variables] for _ in outer]
+
+    def _outer(self, sweep: Adjoints, root: Expr) -> dict[Expr, Expr]:
+        """A requested measure's derivatives in the parameters and measures that it names."""
+        shares = sweep([(root, ONE)])
+        return dict(zip(shares, substitute_all(shares.values(), self._results), strict=True))
+
+    def _seeds(self, shares: Mapping[Expr, Expr]) -> Seeds:
+        """With a + b = 1, da = b da - a db. That keeps its digits when either is nearly 1."""
+        seeds: Seeds = []
+        for node, share in shares.items():
+            if node.op != "measure":
+                continue
+            a = self._results[node]
+            if node not in self._rests:
+                seeds.append((a, share))
+                continue
+            b = self._results.get(self._rests[node], self._rests[node])
+            if a.op == b.op == "div" and a.args[1] is b.args[1]:
+                share *= 1 / a.args[1]
+                seeds += [(a.args[0], share * b), (b.args[0], -(share * a))]
+            else:
+                seeds += [(a, share * b), (b, -(share * a))]
+        return seeds
+
+    def _finished(self, roots: Sequence[Expr]) -> list[Expr]:
+        return share_reciprocals(roots, {*self._results.values(), *self._values})
+
+
+def _solved(model: Model, measures: Iterable[Expr]) -> dict[Expr, Expr]:
+    # A long Erlang law is better left a gamma law. No other phase-type law has a second way.
+    expand = short_phase_clocks(model)
+    expand += [x for x, c in model.clocks.items() if not isinstance(c.law, Gamma)]
+
+    def kernel(stopped: bool) -> Kernel:
+        return Kernel(model, stopped=stopped, expand=expand, any_order=True)
+
+    results: dict[Expr, Expr] = {}
+    for plan in plans(model, measures):
+        problem = plan(kernel)
+        if problem.kernel is None:
+            stated = problem.known | problem.solve(Recording())
+            results |= {x: in_positive_terms(model, formula) for x, formula in stated.items()}
+            continue
+        results |= _known(problem, problem.kernel)
+        solved = problem.solve(_recording(problem, problem.kernel))
+        ways_in = _ways_to_close(problem.rows)
+        results |= {x: provided(ways_in, value) for x, value in solved.items()}
+    return dict(zip(results, lowered(model, results.values()), strict=True))
+
+
+def _recording(problem: Problem, kernel: Kernel) -> Recording:
+    """`Direct` only where a zero pivot can give nothing but the right value or NaN."""
+    if kernel.windows or len(problem.rows) > _DIRECT_ROWS:
+        return Averaging()
+    if type(problem) is Totals:
+        return Direct()
+    classes = closed_classes({key: row.exits for key, row in problem.rows.items()})
+    if type(problem) is LongRun and len(classes) == 1 and not _has_period_means(problem):
+        return Direct(last=min(classes[0]))
+    return Averaging()
+
+
+def _has_period_means(problem: LongRun) -> bool:
+    return any(x.value[0] in PERIOD_MEANS for x in problem._columns | problem._passing)
+
+
+def _ways_to_close(rows: Mapping[int, Row[Expr]]) -> list[Expr]:
+    """What is positive unless a zero rate traps the system before it reaches a closed class."""
+    closed = {
+        x for members in closed_classes({k: r.exits for k, r in rows.items()}) for x in members
+    }
+    passing = {key: Row[Expr]({}, {}) for key in rows if key not in closed}
+    if not closed or len(passing) < 2:
+        return []
+    for key, row in passing.items():
+        for target, weight in rows[key].exits.items():
+            target = END if target in closed else target
+            row.exits[target] = row.exits.get(target, ZERO) + weight
+    return [add(eliminate(passing, Averaging(), START).exits.values())]
+
+
+def _known(problem: Problem, kernel: Kernel) -> dict[Expr, Expr]:
+    """What follows from the graph alone holds while none of its edges vanishes."""
+    if not problem.known or not kernel.model.down + kernel.model.failed:
+        return problem.known
+    flows = [flow.weight for period in kernel.periods.values() for flow in period.flows]
+    edges = [*renewal_rows(kernel, [])[START], *flows]
+    return {x: provided(edges, value) for x, value in problem.known.items()}
