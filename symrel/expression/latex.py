@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
 
-from symrel.expression.nodes import INF, Expr
+from symrel.expression.nodes import INF, ONE, Expr, symbol
 from symrel.expression.tex import escape, name_latex
 from symrel.expression.text import ATOM, POWER, PRODUCT, SUM, Piece, number_text
 from symrel.expression.walk import postorder
@@ -16,6 +16,17 @@ from symrel.expression.walk import postorder
 _CALLS = {"gamma": r"\Gamma", "lowergamma": r"\gamma", "uppergamma": r"\Gamma"}
 _CALLS |= {"log": r"\log", "sin": r"\sin", "cos": r"\cos"}
 _LONGEST_EXPONENT = 60  # characters; past it e^x is set as exp(x)
+_TYPESET = "$"  # no parameter's name starts so
+
+
+def typeset(latex: str) -> Expr:
+    """A symbol that is known by its LaTeX alone, such as p_{10}."""
+    return symbol(_TYPESET + latex)
+
+
+def against_law(body: Expr, clock: str | None) -> Expr:
+    """For print only: the integral of `body` over all t, against a clock's cdf or else dt."""
+    return Expr("stieltjes", (body,), clock)
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,8 @@ class Notation:
     clocks: Mapping[str, tuple[str, str]] = field(default_factory=dict)
 
     def symbol(self, name: str) -> str:
+        if name.startswith(_TYPESET):
+            return name.removeprefix(_TYPESET)
         return self.symbols.get(name) or name_latex(name)
 
     def of_clock(self, op: str, clock: str) -> str:
@@ -111,6 +124,10 @@ def _piece(node: Expr, pieces: Mapping[Expr, Piece], notation: Notation) -> Piec
         case "integral":
             variable, low, high, _ = words
             return rf"\int_{{{low}}}^{{{high}}} {_bracket(parts[3], PRODUCT)} \, d{variable}", SUM
+        case "stieltjes":
+            body = "" if node.args[0] is ONE else rf"{_bracket(parts[0], PRODUCT)} \, "
+            against = f"{notation.of_clock('cdf', node.value)}(t)" if node.value else "t"
+            return rf"\int_0^\infty {body}d{against}", SUM
         case "rootsum":
             return rf"\sum_{{{words[0]} \,:\, {words[1]} = 0}} {_bracket(parts[2], PRODUCT)}", SUM
     return _function(node, parts, notation)

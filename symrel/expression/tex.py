@@ -22,6 +22,7 @@ _SPECIAL = {
     **{char: "\\" + char for char in "&%$#_{}"},
     **{char: rf"\ensuremath{{\{name}}}" for char, name in GREEK.items()},
     **{char: "{" + char + "}" for char in "[]*"},
+    "`": "{}`",  # after ? or ! it would make a Spanish sign
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
@@ -36,6 +37,19 @@ _SPECIAL = {
     "ł": r"{\l}",
     "µ": r"\ensuremath{\mu}",
     "→": r"\ensuremath{\to}",
+    "±": r"\ensuremath{\pm}",
+    "≤": r"\ensuremath{\le}",
+    "≥": r"\ensuremath{\ge}",
+    "°": r"\ensuremath{^\circ}",
+    "²": r"\ensuremath{^2}",
+    "³": r"\ensuremath{^3}",
+    "·": r"\ensuremath{\cdot}",
+    "…": r"\dots{}",
+    "Æ": r"{\AE}",
+    "œ": r"{\oe}",
+    "Œ": r"{\OE}",
+    "Ł": r"{\L}",
+    "ı": r"{\i}",
     "×": r"\ensuremath{\times}",
     "−": r"\ensuremath{-}",
     "–": "--",
@@ -45,6 +59,7 @@ _SPECIAL = {
     "“": "``",
     "”": "''",
 }
+_LONGEST_WORD = 18
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
@@ -57,6 +72,13 @@ _ACCENTS = dict(
 def escape(text: str) -> str:
     """Text for LaTeX's text mode, in ASCII. A character with no form shows as its code point."""
     return "".join(map(_character, " ".join(unicodedata.normalize("NFC", text).split())))
+
+
+def breakable(text: str) -> str:
+    """As `escape`, but a line may also end within a word that is too long for a narrow column."""
+    words = unicodedata.normalize("NFC", text).split()
+    glues = (r"\allowbreak{}" * (len(x) > _LONGEST_WORD or len(escape(x)) > 40) for x in words)
+    return " ".join(glue.join(map(_character, x)) for x, glue in zip(words, glues, strict=True))
 
 
 def _character(char: str) -> str:

@@ -13,17 +13,21 @@ from __future__ import annotations
 import copy
 import re
 from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from string import ascii_lowercase
 
-from symrel.algebra.factoring import factored
+from symrel.algebra.factoring import factored, tidy
 from symrel.algebra.rational import Budget, as_ratio
 from symrel.errors import LimitError
-from symrel.expression.nodes import ONE, Expr, add, symbol
+from symrel.expression.arranging import flatten
+from symrel.expression.nodes import ONE, Expr, add, multiply, symbol
 from symrel.expression.tex import escape
 from symrel.kernel.chain import Node
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.kernel.kernel import Flow, Kernel, Period
+from symrel.kernel.race_forms import tilted
 from symrel.model.model import Model
 
 _TIDY = Budget(terms=300, products=20_000)
@@ -45,6 +49,21 @@ def state_numbers(model: Model) -> dict[str, str]:
     return dict(zip(model.states, numbers, strict=True))
 
 
+def node_label(numbers: Mapping[str, str], node: Node) -> str:
+    """The state's number, with a letter for each expanded clock's phase."""
+    letters = (ascii_lowercase[i] if i < 25 else f"z{i}" for _, i in node.phases)
+    return numbers[node.state] + "".join(letters)
+
+
+def step_groups(period: Period) -> dict[tuple[int, int, tuple[str, ...]], list[Flow]]:
+    """The flows that share a name: by the node that they leave, their target and their counts."""
+    groups: dict[tuple[int, int, tuple[str, ...]], list[Flow]] = {}
+    for flow in period.steps:
+        counts = flow.move.transition.count if flow.move.transition else ()
+        groups.setdefault((flow.via, flow.move.target, counts), []).append(flow)
+    return groups
+
+
 class KernelNames:
     """Names the parts of one model's kernels. A name means one value across all of them."""
 
@@ -57,14 +76,12 @@ class KernelNames:
         self._comma = "," if any(len(x) > 1 for x in self._numbers.values()) else ""
 
     def label(self, node: Node) -> str:
-        """The state's number, with a letter for each expanded clock's phase."""
-        letters = (ascii_lowercase[i] if i < 25 else f"z{i}" for _, i in node.phases)
-        return self._numbers[node.state] + "".join(letters)
+        return node_label(self._numbers, node)
 
     def rename(self, kernel: Kernel) -> Kernel:
         """A copy of a kernel at s = 0 whose periods are in names."""
         renamed = copy.copy(kernel)
-        points = sorted(kernel.periods, key=lambda x: _natural(self.label(kernel.chain.nodes[x])))
+        points = sorted(kernel.periods, key=lambda x: natural(self.label(kernel.chain.nodes[x])))
         renamed.periods = {point: self._period(kernel, point) for point in points}
         return renamed
 
@@ -91,12 +108,7 @@ class KernelNames:
 
     def _steps(self, kernel: Kernel, point: int) -> list[Flow]:
         period, nodes = kernel.periods[point], kernel.chain.nodes
-        groups: dict[tuple[int, int, tuple[str, ...]], list[Flow]] = {}
-        for flow in period.steps:
-            counts = flow.move.transition.count if flow.move.transition else ()
-            groups.setdefault((flow.via, flow.move.target, counts), []).append(flow)
-        if len(groups) == 1:
-            return [period.steps[0]._replace(weight=ONE)]
+        groups = step_groups(period)
         ways = Counter(key[:2] for key in groups)
         steps = []
         for (via, target, counts), flows in groups.items():
@@ -109,13 +121,25 @@ class KernelNames:
                 via=self.label(nodes[via]) if via != point else "",
                 tag="_".join(counts) if ways[via, target] > 1 else "",
             )
-            steps.append(flows[0]._replace(weight=name))
+            steps.append(flows[0]._replace(weight=name if len(groups) > 1 else ONE))
+        if point in kernel.windows:
+            self._name_first_moves(kernel, point)
         return steps
+
+    def _name_first_moves(self, kernel: Kernel, point: int) -> None:
+        """Papers also give p_ij for a first move to a non-regenerative state. No row uses it."""
+        window, nodes = kernel.windows[point], kernel.chain.nodes
+        for target, rate in window.rates[point].items():
+            labels = [self.label(nodes[point]), self.label(nodes[target])]
+            if "_".join(["p", *labels]) not in self.named:
+                stay = tilted(window.race, None, tidy(window.exit_rate(point)), 0)
+                about = f"{nodes[point].state} to {nodes[target].state}"
+                self._name("p", labels, about, rate * stay)
 
     def _name(
         self, stem: str, labels: list[str], about: str, value: Expr, via: str = "", tag: str = ""
     ) -> Expr:
-        value = _tidied(*self.closed([value]))
+        value = tidied(*self.closed([value]))
         name = "_".join(filter(None, [stem, *labels, via and f"via_{via}", tag]))
         comma = "," if stem == "psi" or any(len(label) > 1 for label in labels) else self._comma
         head = r"\psi" if stem == "psi" else stem
@@ -127,14 +151,20 @@ class KernelNames:
         return symbol(name)
 
 
-def _natural(label: str) -> tuple[int, str]:
+def natural(label: str) -> tuple[int, str]:
+    """A key that puts 2 before 10."""
     return len(label) - len(label.lstrip("0123456789")), label
 
 
-def _tidied(value: Expr) -> Expr:
-    """Cancelled and factored if that makes it no longer."""
-    try:
-        ratio = as_ratio(value, _TIDY)
-    except LimitError:
-        return value
-    return min(factored(ratio), value, key=lambda x: len(repr(x))) if ratio.terms < 100 else value
+def tidied(value: Expr) -> Expr:
+    """The shortest of: cancelled and factored, as it is, and with a factor taken into its sum."""
+    forms = [value]
+    sums = [x for x in value.args if x.op == "add"] if value.op == "mul" else []
+    if sums:
+        rest = list(value.args)
+        rest.remove(sums[0])
+        forms += flatten([add(multiply([*rest, term]) for term in sums[0].args)])
+    with suppress(LimitError):
+        if (ratio := as_ratio(value, _TIDY)).terms < 100:
+            forms.insert(0, factored(ratio))
+    return min(forms, key=lambda x: len(repr(x)))

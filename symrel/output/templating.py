@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2.sandbox import SandboxedEnvironment
 
 from symrel import files
 
@@ -19,9 +20,11 @@ _LATEX_MARKS: dict[str, Any] = {
 }
 
 
-def environment(language: str) -> Environment:
-    return Environment(
-        loader=FileSystemLoader(files.shipped("templates") / language),
+def environment(language: str, own: files.PathLike | None = None) -> Environment:
+    """A template in the folder `own` takes the place of the shipped one of the same name."""
+    shipped = files.shipped("templates") / language
+    return (Environment if own is None else SandboxedEnvironment)(
+        loader=FileSystemLoader([shipped] if own is None else [own, shipped]),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

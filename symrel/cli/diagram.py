@@ -1,0 +1,33 @@
+"""`symrel diagram`"""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from symrel.cli import options, terminal
+
+
+def command(
+    path: options.ModelFile,
+    settings: options.Settings = None,
+    laws: options.Laws = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .tex (TikZ), .dot, .svg, .png or .pdf file. Without it, TikZ is printed.",
+        ),
+    ] = None,
+) -> None:
+    """Draw the transition diagram."""
+    from symrel.output.diagrams.drawing import diagram
+
+    drawn = diagram(options.open_model(path, settings, laws, fix=True))
+    if output is None:
+        print(drawn.tikz, end="")
+    else:
+        terminal.line(f"Wrote {drawn.save(output)}", error=True)

@@ -1,0 +1,76 @@
+"""`symrel report`"""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+import typer
+
+from symrel.cli import options, terminal
+
+
+def command(
+    path: options.ModelFile,
+    measures: options.Measures = None,
+    settings: options.Settings = None,
+    laws: options.Laws = None,
+    general: options.General = False,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .tex or .pdf file. Without it, LaTeX is printed.",
+        ),
+    ] = None,
+    method: Annotated[
+        Literal["regenerative", "markov"] | None,
+        typer.Option(help="By default, regenerative if the model has clocks."),
+    ] = None,
+    sections: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--section",
+            metavar="NAME",
+            help="Write only these: notation, transitions, reliability, availability, busy, counts,"
+            " profit, particular, values, sweeps, curves, estimation, verification. Repeatable.",
+        ),
+    ] = None,
+    fragment: Annotated[bool, typer.Option("--fragment", help="Write a part to \\input.")] = False,
+    columns: Annotated[int, typer.Option(help="The page has 1 or 2 columns.")] = 1,
+    width: Annotated[
+        float | None, typer.Option(metavar="POINTS", help="The width of a column, in 10 pt type.")
+    ] = None,
+    prefix: Annotated[str, typer.Option(help="What every \\label starts with.")] = "symrel",
+    templates: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Templates to use before the shipped ones.")
+    ] = None,
+    seed: options.Seed = 0,
+) -> None:
+    """Write the derivation in LaTeX."""
+    from symrel.output.reports.reporting import is_pdf, report
+
+    if output is not None:
+        is_pdf(output, fragment)  # a wrong name is refused before the work
+    written = report(
+        options.open_model(path, settings, laws),
+        measures,
+        general=general,
+        method=method,
+        sections=sections,
+        fragment=fragment,
+        columns=columns,
+        width=width,
+        prefix=prefix,
+        templates=templates,
+        seed=seed,
+    )
+    for what in written.omitted:
+        terminal.message("note", f"the report leaves out {what}.")
+    if output is None:
+        print(written.tex, end="")
+    else:
+        terminal.line(f"Wrote {written.save(output)}", error=True)
+    if written.failures:
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Transition diagrams: what they show, where it goes, and the formats."""

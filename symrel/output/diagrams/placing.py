@@ -1,0 +1,100 @@
+"""A cell of a grid for each state, so that arrows are short and seldom cross.
+
+Several seeded runs of simulated annealing move as one array. Past a few dozen states, where that
+would be slow, the states are stacked by their distance from the first.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Cells = NDArray[np.int64]
+
+_ANNEALED = 32  # states
+_RUNS, _MOVES = 24, 110  # the latter for each state
+_HOT, _COLD = 4.0, 0.08
+_CROSSING, _OBSTACLE = 4.0, 16.0  # each against an arrow one cell long
+_CLEARANCE = 0.33  # of a cell, between an arrow and a state that it passes
+
+
+def place(count: int, pairs: Iterable[tuple[int, int]], first: int, columns: int) -> Cells:
+    """Each state's column and row, counted from 0."""
+    edges = np.array(sorted({(min(x), max(x)) for x in pairs if x[0] != x[1]}), dtype=int)
+    if count > _ANNEALED or not len(edges):
+        return _stacked(count, edges.reshape(-1, 2), first)
+    rows = max(math.ceil(1.8 * count / columns), 3 + (count > 5))
+    grid = np.array([(x, y) for y in range(rows) for x in range(columns)])
+    cells = grid[_annealed(_Cost(grid, edges, count, first), len(grid), count)]
+    return cells - cells.min(axis=0)
+
+
+class _Cost:
+    def __init__(self, grid: Cells, edges: Cells, count: int, first: int) -> None:
+        self._from, self._to, self._count, self._first = edges[:, 0], edges[:, 1], count, first
+        self._grid = grid
+        # Indexed by the cells of an arrow's two ends, and of a third state.
+        along = (grid[None, :] - grid[:, None])[:, :, None, :]
+        towards = (grid[None, :] - grid[:, None])[:, None, :, :]
+        turn = along[..., 0] * towards[..., 1] - along[..., 1] * towards[..., 0]
+        squared, ahead = (along**2).sum(-1), (along * towards).sum(-1)
+        self._side = np.sign(turn).astype(np.int8)
+        self._blocks = (ahead > 0) & (ahead < squared) & (turn**2 < _CLEARANCE**2 * squared)
+        self._length = squared[:, :, 0] ** 0.7
+
+    def __call__(self, orders: Cells) -> NDArray[np.float64]:
+        at = orders[:, : self._count]
+        a, b = at[:, self._from], at[:, self._to]
+        triples = a[:, :, None], b[:, :, None], at[:, None, :]
+        side = self._side[triples]
+        astride = side[:, :, self._from] * side[:, :, self._to] < 0
+        crossings = (astride & astride.transpose(0, 2, 1)).sum((1, 2)) / 2
+        xy = self._grid[at]
+        low = xy.min(1)
+        return (
+            self._length[a, b].sum(1)
+            + _CROSSING * crossings
+            + _OBSTACLE * self._blocks[triples].sum((1, 2))
+            + 0.4 * (xy[:, :, 1].max(1) - low[:, 1])  # a page has width to spare, but not height
+            + (xy[:, self._first] - low) @ (0.3, 0.1)  # a reader starts at the top left
+        )
+
+
+def _annealed(cost: _Cost, cells: int, count: int) -> Cells:
+    random, runs = np.random.default_rng(0), np.arange(_RUNS)
+    orders = random.permuted(np.tile(np.arange(cells), (_RUNS, 1)), axis=1)
+    costs = cost(orders)
+    for step, heat in enumerate(np.geomspace(_HOT, _COLD, _MOVES * count)):
+        i, j = random.integers(count, size=_RUNS), random.integers(cells, size=_RUNS)
+        trial = orders.copy()
+        trial[runs, i], trial[runs, j] = orders[runs, j], orders[runs, i]
+        new = cost(trial)
+        taken = new - costs < heat * random.standard_exponential(_RUNS)
+        orders[taken], costs[taken] = trial[taken], new[taken]
+        if step % (6 * count) == 0:  # the worst runs start again from the best
+            ranks = costs.argsort(kind="stable")
+            orders[ranks[-4:]], costs[ranks[-4:]] = orders[ranks[:4]], costs[ranks[:4]]
+    return orders[costs.argmin(), :count]
+
+
+def _stacked(count: int, edges: Cells, first: int) -> Cells:
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for a, b in edges.tolist():
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    layers: list[list[int]] = []
+    seen: set[int] = set()
+    for root in first, *range(count):
+        layer = [] if root in seen else [root]
+        while layer:  # taken in their parents' order, which keeps crossings few
+            seen.update(layer)
+            layers.append(layer)
+            layer = list(dict.fromkeys(x for i in layer for x in neighbours[i] if x not in seen))
+    cells, widest = np.zeros((count, 2), dtype=int), max(map(len, layers))
+    for depth, layer in enumerate(layers):
+        for i, state in enumerate(layer):
+            cells[state] = depth, i + (widest - len(layer)) // 2
+    return cells

@@ -1,0 +1,184 @@
+"""The model in tables and a figure: its symbols, its states and its diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from symrel.expression.breaking import Equation
+from symrel.expression.nodes import ONE, Expr, S, T, lst, symbol
+from symrel.expression.parser import Argument
+from symrel.expression.tex import breakable
+from symrel.kernel.chain import Node
+from symrel.measures.steps.derivation import MOST_STATES, Derivation
+from symrel.model.laws import General
+from symrel.model.laws.base import Family
+from symrel.model.parts import Transition
+from symrel.output.diagrams.content import content, regenerative_states
+from symrel.output.diagrams.drawing import tikz
+from symrel.output.diagrams.routing import Layout
+from symrel.output.reports.sheet import Sheet
+
+MOST_DRAWN, MOST_ARROWS, MOST_PARAMETERS = 32, 100, 120
+_TALLEST = 560.0  # points, of a figure
+_NARROW_STATES = 5  # that are drawn within one of two columns
+
+
+@dataclass(frozen=True)
+class Figure:
+    tikz: str
+    spans: bool
+    scale: float
+    abbreviations: list[Equation]
+    dashed: bool
+
+
+class Description:
+    def __init__(self, derivation: Derivation, sheet: Sheet) -> None:
+        self._derivation, self._sheet, self._model = derivation, sheet, derivation.model
+        self._letters = derivation.letters
+
+    def state(self, label: str) -> str:
+        return self._sheet.math(self._letters.of("S", label))
+
+    def states(self, names: Iterable[str]) -> list[str]:
+        return [self.state(self._letters.numbers[name]) for name in names]
+
+    def labelled(self, labels: Iterable[str]) -> list[str]:
+        return list(map(self.state, labels))
+
+    def moves(self, transitions: Collection[Transition]) -> list[str]:
+        ends = (
+            self.states([x.source, x.target]) for x in self._model.transitions if x in transitions
+        )
+        return list(dict.fromkeys(rf"{a[:-1]} \to {b[1:]}" for a, b in ends))
+
+    def start(self) -> list[tuple[str, str]]:
+        """Each initial state, with its chance unless that is 1."""
+        return [
+            (self.states([name])[0], "" if chance is ONE else self._sheet.math(chance))
+            for name, chance in self._model.initial.items()
+        ]
+
+    def parameters(self) -> list[list[str]]:
+        """Symbol, name, meaning and value."""
+        math = self._sheet.math
+        return [
+            [
+                math(symbol(name)),
+                breakable(name),
+                breakable(x.about),
+                math(x.value) if x.value else "",
+            ]
+            for name, x in self._model.parameters.items()
+        ]
+
+    def clocks(self) -> list[list[str]]:
+        """Distribution function, name and law."""
+        cdf = self._letters.notation.of_clock
+        return [
+            [f"${cdf('cdf', name)}(t)$", breakable(name), self.law(clock.law)]
+            for name, clock in self._model.clocks.items()
+        ]
+
+    def law(self, law: Family) -> str:
+        arguments = (f"{breakable(key)} {self._argument(x)}" for key, x in law.arguments.items())
+        name = (
+            law.name.replace("_", " ").replace("gaussian", "Gaussian").replace(" olkin", "--Olkin")
+        )
+        return ", ".join([name[0].upper() + name[1:], *arguments])
+
+    def _argument(self, argument: Argument) -> str:
+        if isinstance(argument, Expr):
+            return self._sheet.math(argument)
+        return f"({', '.join(map(self._argument, argument))})"
+
+    def law_equations(self) -> list[Equation]:
+        """Each known law's transform, or its density where the transform has no closed form."""
+        found = []
+        for name, clock in self._model.clocks.items():
+            if transform := clock.law.transform(S):
+                found.append(Equation(lst(name, S), (transform,)))
+            elif not isinstance(clock.law, General) and (density := clock.law.density(T)):
+                found.append(Equation(Expr("density", (T,), name), (density,)))
+        return found
+
+    def state_rows(self) -> list[list[str]]:
+        """Symbol, name, mark, whether regenerative, and the clocks that run."""
+        model, kernel = self._model, self._derivation.kernel
+        if len(model.states) > MOST_STATES:
+            return []
+        nodes = list(kernel.chain.nodes) if kernel else []
+        nodes += map(Node, set(model.states) - {node.state for node in nodes})
+        self._letters.label_all(nodes)
+        entries = self._entries()
+        return [
+            [
+                self.state(self._letters.label(node)),
+                breakable(node.state),
+                ("up" if node.state in model.up else "down")
+                + ", failed" * (node.state in model.failed and model.failed != model.down),
+                entries.get(node, "never reached") if kernel else self._regenerative(node.state),
+                ", ".join(self._clocks(node)),
+            ]
+            for node in sorted(nodes, key=self._letters.order)
+        ]
+
+    def _entries(self) -> dict[Node, str]:
+        if not (kernel := self._derivation.kernel):
+            return {}
+        chain = kernel.chain
+        moves = [(i, x) for i, moves in enumerate(chain.moves) for x in moves if x.target != i]
+        aged = {move.target for _, move in moves if move.kept}
+        words = {i: "on some entries" if i in aged else "yes" for i in kernel.periods}
+        return {
+            node: "absorbing" if chain.is_end(i) else words.get(i, "no")
+            for i, node in enumerate(chain.nodes)
+        }
+
+    def _regenerative(self, state: str) -> str:
+        return "yes" if state in self._regenerative_states() else "no"
+
+    def _regenerative_states(self) -> set[str]:
+        if entries := self._entries():
+            never = {node.state for node in entries} - {
+                x.state for x in entries if entries[x] != "no"
+            }
+            return set(self._model.states) - never
+        return regenerative_states(self._model)
+
+    def _clocks(self, node: Node) -> Iterable[str]:
+        running = {x.clock for x in self._model.transitions if x.source == node.state}
+        phases = dict(node.phases)
+        for name, clock in self._model.clocks.items():
+            if name in running or node.state in clock.paused_in:
+                notes = [f"phase {phases[name] + 1}"] if name in phases else []
+                notes += ["paused"] * (name not in running)
+                cdf = self._letters.notation.of_clock("cdf", name)
+                yield f"${cdf}$" + f" ({', '.join(notes)})" * bool(notes)
+
+    def expanded(self) -> list[str]:
+        """The clocks whose phases are part of the state."""
+        kernel = self._derivation.kernel
+        phases = kernel.chain.expanded if kernel else {}
+        cdf = self._letters.notation.of_clock
+        return [f"${cdf('cdf', name)}$" for name, x in phases.items() if len(x.exits) > 1]
+
+    def figure(self) -> Figure | None:
+        model, page = self._model, self._sheet.page
+        if len(model.states) > MOST_DRAWN:
+            return None
+        shown = content(model, self._letters, self._regenerative_states())
+        if len(shown.arrows) > MOST_ARROWS:
+            return None
+        spans = page.columns > 1 and len(model.states) > _NARROW_STATES
+        room = page.full_width if spans else page.width
+        layout = Layout(shown, room)
+        low, high = layout.corners
+        return Figure(
+            tikz(layout, self._sheet.templates).rstrip("\n"),
+            spans,
+            min(1.0, (room - 1) / (high - low).real, _TALLEST / (high - low).imag),
+            [Equation(name, (label,)) for name, label in shown.abbreviations.items()],
+            not all(state.regenerative for state in shown.states),
+        )

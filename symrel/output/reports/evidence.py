@@ -1,0 +1,47 @@
+"""What a report says was verified: its own printed steps, and the checks of `verify`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from symrel.errors import UnsupportedError
+from symrel.measures.steps.checking import StepCheck, check_steps
+from symrel.measures.steps.derivation import Derivation
+from symrel.measures.steps.results import Results
+from symrel.verification.outcomes import Check
+from symrel.verification.points import points
+from symrel.verification.verifying import verify
+
+
+@dataclass(frozen=True)
+class Evidence:
+    steps: list[StepCheck]
+    formulas: list[Check]
+    at_own_values: bool  # else values or laws were drawn, because the model lacks some
+    obstacle: str = ""  # to `verify`
+
+    @property
+    def failures(self) -> list[str]:
+        checks: list[StepCheck | Check] = [*self.steps, *self.formulas]
+        return [f"{x.name}: {x.detail}" for x in checks if x.outcome == "failed"]
+
+
+def gather(derivation: Derivation, results: Results, general: bool, seed: int) -> Evidence:
+    model = derivation.model
+    closed = {x: formula.inlined for x, formula in results.formulas.items()}
+    steps: list[StepCheck] = []
+    own = False
+    if derivation.steps or closed:
+        order = [x for x in derivation.conditions if x.relation != "!="]
+        if point := next(points(model, order, seed), None):
+            steps, own = (
+                check_steps(derivation, point.model, closed),
+                point.is_own and not point.laws,
+            )
+    if not closed:
+        return Evidence(steps, [], own, "it needs the closed forms, which were not found")
+    try:
+        checks = verify(model, list(derivation.roots), seed=seed, general=general).checks
+    except UnsupportedError as error:
+        return Evidence(steps, [], own, str(error).removeprefix(f"{model.source}: ").rstrip("."))
+    return Evidence(steps, list(checks), own)

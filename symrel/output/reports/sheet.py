@@ -1,0 +1,156 @@
+"""What the templates set their mathematics with, so that it fits the page and can be cited."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from jinja2 import Environment
+
+from symrel.expression.arranging import name_shared, size
+from symrel.expression.breaking import Breaker, Equation, Line
+from symrel.expression.latex import to_latex
+from symrel.expression.metrics import width
+from symrel.expression.nodes import Expr, symbol
+from symrel.expression.walk import postorder, substitute, substitute_all
+from symrel.measures.steps.letters import Letters
+from symrel.output.reports import tabulating
+
+_NUMBER, _GUTTER = 34.0, 22.0  # points, for an equation's number and between equations in a row
+_MOST_ABREAST = 4
+_REPETITIVE = 1.5  # written out against shared, past which repeated parts get names
+
+
+@dataclass(frozen=True)
+class Page:
+    width: float  # of a column, in points of 10 pt type
+    columns: int
+
+    @property
+    def full_width(self) -> float:
+        return self.width * self.columns + 18 * (self.columns - 1)
+
+
+@dataclass(frozen=True)
+class Display:
+    """A group of equations as it was printed, with the names that it needed."""
+
+    name: str
+    equations: list[Equation]
+    lines: list[Line]
+
+
+class Sheet:
+    def __init__(self, letters: Letters, page: Page, prefix: str, templates: Environment) -> None:
+        self.letters, self.page, self.prefix, self.templates = letters, page, prefix, templates
+        self.displays: list[Display] = []
+        self.omitted: list[str] = []
+        self._labels: set[str] = set()
+        numbers = count(1)
+        self._breaker = Breaker(
+            letters.notation, page.width - _NUMBER, lambda: to_latex(letters.of("w", next(numbers)))
+        )
+
+    def math(self, expression: Expr) -> str:
+        return f"${to_latex(expression, self.letters.notation)}$"
+
+    def label(self, kind: str, name: str) -> str:
+        """It depends on nothing but its name, so a citation outlives a change to the model."""
+        self._labels.add(key := self._key(kind, name))
+        return rf"\label{{{key}}}"
+
+    def has(self, name: str) -> bool:
+        """Whether the equations of that name have been printed."""
+        return self._key("eq", name) in self._labels
+
+    def ref(self, kind: str, name: str) -> str:
+        return rf"\{'eqref' if kind == 'eq' else 'ref'}{{{self._key(kind, name)}}}"
+
+    def _key(self, kind: str, name: str) -> str:
+        plain = re.sub(r"[^A-Za-z0-9_-]", lambda match: f".{ord(match[0]):x}.", name)
+        return f"{self.prefix}:{kind}:{plain}"
+
+    def omit(self, what: str) -> str:
+        """Note what the report leaves out."""
+        if what not in self.omitted:
+            self.omitted.append(what)
+        return ""
+
+    def show(self, name: str, equations: Iterable[Equation], end: str = ".") -> str:
+        """One numbered display, then the definitions of any names that it took to fit."""
+        if not (equations := list(equations)):
+            return ""
+        blocks = self._breaker.lines(equations)
+        defined: list[Equation] = []
+        further: list[list[Line]] = []
+        while more := self._breaker.definitions():
+            defined += more
+            further = self._breaker.lines(defined)
+        lines = [line for block in (*blocks, *further) for line in block]
+        self.displays.append(Display(name, [*equations, *defined], lines))
+        return self._render(
+            "display",
+            rows=self._rows(blocks, "," if further else end),
+            label=self.label("eq", name),
+            further=self._rows(further, end),
+        )
+
+    def shared(self, equations: Iterable[Equation]) -> list[Equation]:
+        """The equations, with names for long parts that they repeat."""
+        equations = list(equations)
+        places = [i for i, x in enumerate(equations) if size(x.sides[-1]) > 8]
+        roots = [equations[i].sides[-1] for i in places]
+        distinct = sum(len(node.args) - 1 for node in postorder(roots) if node.args) + len(roots)
+        if sum(map(size, roots)) <= max(_REPETITIVE * distinct, 40):
+            return equations
+        numbers = count()
+        roots, definitions = name_shared(roots, lambda stem: f"#{next(numbers)}")
+        names: dict[Expr, Expr] = {}
+        for name, part in definitions.items():
+            names[symbol(name)] = self._breaker.name(substitute(part, names))
+        for i, root in zip(places, substitute_all(roots, names), strict=True):
+            equations[i] = Equation(equations[i].left, (*equations[i].sides[:-1], root))
+        return equations
+
+    def _rows(self, blocks: list[list[Line]], end: str) -> list[str]:
+        """Short equations stand abreast."""
+        cells = []
+        for i, block in enumerate(blocks, 1):
+            cells += [f"{line.left} &{line.right}" for line in block]
+            cells[-1] += end if i == len(blocks) else ","
+        if len(cells) > len(blocks) or len(cells) < 2:
+            return cells
+        for abreast in range(min(_MOST_ABREAST, len(cells)), 1, -1):
+            columns = [[line for (line,) in blocks[i::abreast]] for i in range(abreast)]
+            needed = sum(
+                max(width(x.left) for x in lines) + max(width(x.right) for x in lines) + _GUTTER
+                for lines in columns
+            )
+            if needed <= self._breaker.room:
+                return [" & ".join(cells[i : i + abreast]) for i in range(0, len(cells), abreast)]
+        return cells
+
+    def matrix(self, name: str, left: Expr, rows: Sequence[Sequence[Expr]]) -> str:
+        """A displayed matrix, or nothing if it would not fit."""
+        cells = [[to_latex(x, self.letters.notation) for x in row] for row in rows]
+        needed = sum(max(map(width, column)) + 7 for column in zip(*cells, strict=True))
+        if needed + 45 > self._breaker.room:
+            return ""
+        body = r" \\ ".join(" & ".join(row) for row in cells)
+        line = Line(to_latex(left), rf"= \begin{{pmatrix}} {body} \end{{pmatrix}}")
+        self.displays.append(Display(name, [], [line]))
+        return self._render("matrix", left=line.left, rows=cells, label=self.label("eq", name))
+
+    def table(
+        self, name: str, caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]
+    ) -> str:
+        """Floats that fit the page, without empty columns. Caption and cells are LaTeX already."""
+        columns = [cells for cells in zip(header, *rows, strict=True) if any(cells[1:])]
+        header, *body = zip(*columns, strict=True)
+        fitted = tabulating.fitted(header, [*body], self.page.width, self.page.full_width)
+        return self._render("float", table=fitted, caption=caption, label=self.label("tab", name))
+
+    def _render(self, template: str, **context: object) -> str:
+        return self.templates.get_template(f"{template}.tex.jinja").render(context).rstrip("\n")
