@@ -1,0 +1,258 @@
+"""`symrel timeseries`"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from symrel.cli import options, terminal
+
+if TYPE_CHECKING:
+    from symrel.output.timeseries import Display
+    from symrel.timeseries import Combination, Quantity
+
+command = typer.Typer(help="Reliability as a time series.", no_args_is_help=True)
+
+System = Annotated[
+    str,
+    typer.Argument(
+        metavar="SYSTEM",
+        help="Parts joined by series(...), parallel(...), k_out_of_n(k, ...) and bridge(...).",
+    ),
+]
+DataFile = Annotated[str, typer.Argument(metavar="DATA", help="A CSV, TSV or xlsx file.")]
+ColumnName = Annotated[str | None, typer.Option(help="The column to read, if there are several.")]
+Level = Annotated[float, typer.Option(help="The level of the intervals.")]
+DecimalMark = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if it is in doubt.")
+]
+SheetName = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Output = Annotated[
+    str | None, typer.Option("--output", "-o", help="Write .csv, .tex, .pdf, .svg or .png.")
+]
+_DIGITS = 6
+_LAGS_IN_SYMBOLS, _LAGS_IN_NUMBERS = 1, 10
+_LONGEST_FRACTION = 15  # characters; past it, a decimal says more
+
+
+@command.command()
+def structure(system: System, as_json: options.Json = False) -> None:
+    """Give a system's reliability polynomial."""
+    from symrel import timeseries
+
+    found = timeseries.structure(system)
+    _formulas({"reliability": found.reliability, "like_parts": found.like_parts}, as_json)
+
+
+@command.command()
+def combine(
+    system: Annotated[
+        str, typer.Argument(metavar="SYSTEM", help="A structure, or sums and products of parts.")
+    ],
+    processes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--process",
+            "-p",
+            metavar="PART=PROCESS",
+            help="ar(a, ...), ma(b, ...), arma([a, ...], [b, ...]) or noise(), each with an"
+            " optional variance= and mean=. Give one for each part.",
+        ),
+    ] = None,
+    lags: Annotated[int | None, typer.Option(min=0, help="The last lag to give.")] = None,
+    last: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PART=A,B", help="A part's last values, to forecast from. Repeatable."
+        ),
+    ] = None,
+    steps: Annotated[int, typer.Option(help="How far to forecast from --last.")] = 8,
+    output: Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Give the ARMA order and exact autocovariance of a system of independent processes."""
+    from symrel import timeseries
+    from symrel.output import timeseries as written
+    from symrel.timeseries.combining import order_name
+
+    _require_format(output)
+    found = timeseries.combine(system, options.pairs("--process", processes, "X=ar(0.5)"))
+    display = None
+    if last:
+        outlook = found.outlook(options.pairs("--last", last, "X=1"), steps)
+        display = written.of_outlook(outlook, system)
+    elif found.is_numeric or output:
+        values = found.autocovariances(_LAGS_IN_NUMBERS if lags is None else lags)
+        display = written.of_autocovariances(values, system)
+    formulas = _of_combination(found, lags)
+    _save(display, output)
+    if as_json:
+        facts = {x: getattr(found, x) for x in ("order", "bound", "ma", "conditions")}
+        terminal.print_json(facts | _json(formulas) | (display.columns if display else {}))
+        return
+    most_p, most_q = found.bound
+    terminal.heading(
+        f"{system} is {order_name(found.order)}; the general bound is p <= {most_p}, q <= {most_q}"
+    )
+    general = found.general_autocovariance
+    notes = {"autocovariance(k)": f"for k >= {general[1]}"} if general else {}
+    _formulas(formulas, notes=notes)
+    if found.ma:
+        terminal.line(("\nMA coefficients", "cyan"), ": ", ", ".join(map(_cell, found.ma)))
+    if found.conditions:
+        terminal.line(("\nprovided that ", "yellow"), ", ".join(found.conditions))
+    _tabulate(display, output)
+
+
+def _of_combination(found: Combination, lags: int | None) -> dict[str, Quantity]:
+    formulas = {"mean": found.mean, "ar_polynomial": found.ar_polynomial}
+    if found.noise_variance is not None:
+        formulas["noise_variance"] = found.noise_variance
+    general = found.general_autocovariance
+    if lags is None or found.is_numeric:  # the lags that the general formula leaves out
+        lags = general[1] - 1 if general else -1 if found.is_numeric else _LAGS_IN_SYMBOLS
+    formulas |= {f"autocovariance({k})": found.autocovariance(k) for k in range(lags + 1)}
+    return formulas | ({"autocovariance(k)": general[0]} if general else {})
+
+
+@command.command()
+def estimate(
+    path: DataFile,
+    law: Annotated[
+        Literal["exponential", "weibull", "rayleigh"], typer.Option(help="The law of a life.")
+    ] = "exponential",
+    t: Annotated[
+        str | None, typer.Option("--t", metavar="GRID", help="Times: A,B,C or LOW:HIGH:COUNT.")
+    ] = None,
+    column: ColumnName = None,
+    level: Level = 0.95,
+    decimal: DecimalMark = None,
+    sheet: SheetName = None,
+    output: Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate R(t) from failure times, with the factor in R(t) = factor*R(t - 1)."""
+    from symrel import timeseries
+    from symrel.output import timeseries as written
+
+    _require_format(output)
+    found = timeseries.estimate(
+        path, law, t, column=column, level=level, decimal=decimal, sheet=sheet
+    )
+    display = written.of_estimate(found)
+    _save(display, output)
+    if as_json:
+        terminal.print_json(vars(found) | _json(found.formulas))
+        return
+    terminal.heading(display.title)
+    _parameters(found.values, found.stderr)
+    _formulas(found.formulas, notes={"factor": "R(t) = factor*R(t - 1)"})
+    _tabulate(display, output)
+
+
+@command.command()
+def forecast(
+    path: DataFile,
+    steps: Annotated[int, typer.Option(help="How far to forecast.")] = 8,
+    order: Annotated[
+        str | None, typer.Option(metavar="p,d,q", help="The orders. By default they are chosen.")
+    ] = None,
+    period: Annotated[int | None, typer.Option(help="The length of a season, in steps.")] = None,
+    seasonal: Annotated[
+        str | None, typer.Option(metavar="P,D,Q", help="The seasonal orders, or they are chosen.")
+    ] = None,
+    constant: Annotated[bool, typer.Option(help="Fit a mean, or a drift.")] = True,
+    transform: Annotated[
+        Literal["auto", "logit", "log", "none"],
+        typer.Option(help="The scale of the fit. auto is the logit if all values are in (0, 1)."),
+    ] = "auto",
+    holdout: Annotated[int, typer.Option(help="Last values to leave out, and compare with.")] = 0,
+    column: ColumnName = None,
+    level: Level = 0.95,
+    decimal: DecimalMark = None,
+    sheet: SheetName = None,
+    output: Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a seasonal ARIMA model to an observed series, and forecast it. Needs statsmodels."""
+    from symrel import timeseries
+    from symrel.output import timeseries as written
+
+    _require_format(output)
+    found = timeseries.forecast(
+        path,
+        steps,
+        column=column,
+        order=order,
+        seasonal=seasonal,
+        period=period,
+        constant=constant,
+        transform=transform,
+        holdout=holdout,
+        level=level,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    display = written.of_forecast(found)
+    _save(display, output)
+    if as_json:
+        terminal.print_json(asdict(found))
+        return
+    terminal.heading(display.title)
+    _parameters(found.values, found.stderr)
+    terminal.table([("AICc", f"{found.aicc:.2f}"), ("Ljung-Box p", f"{found.ljung_box:.2g}")])
+    _tabulate(display, output)
+
+
+def _require_format(output: str | None) -> None:
+    from symrel.output.replacement import require_format
+
+    if output is not None:
+        require_format(output)
+
+
+def _save(display: Display | None, output: str | None) -> None:
+    if display and output:
+        terminal.message("note", f"wrote {display.save(output)}")
+
+
+def _tabulate(display: Display | None, output: str | None) -> None:
+    if display and not output:
+        terminal.line()
+        rows = ([terminal.number(first), *map(_cell, rest)] for first, *rest in display.rows)
+        terminal.table(rows, list(display.columns))
+
+
+def _cell(value: float) -> str:
+    return "-" if math.isnan(value) else terminal.number(value, _DIGITS)
+
+
+def _parameters(values: dict[str, float], stderr: dict[str, float]) -> None:
+    rows = ((name, _cell(x), terminal.number(stderr[name], 3)) for name, x in values.items())
+    terminal.table(rows, ["parameter", "estimate", "stderr"])
+    terminal.line()
+
+
+def _json(formulas: dict[str, Quantity]) -> dict[str, Any]:
+    return {"formulas": {name: {"text": x.text, "latex": x.latex} for name, x in formulas.items()}}
+
+
+def _formulas(
+    formulas: dict[str, Quantity], as_json: bool = False, notes: dict[str, str] | None = None
+) -> None:
+    if as_json:
+        terminal.print_json(_json(formulas))
+        return
+    width = max(map(len, formulas))
+    for name, formula in formulas.items():
+        note = f"  # {notes[name]}" if notes and name in notes else ""
+        terminal.line((f"{name:{width}}", "cyan"), f" = {_readable(formula)}", (note, "dim"))
+
+
+def _readable(formula: Quantity) -> str:
+    if formula.node.is_number and len(formula.text) > _LONGEST_FRACTION:
+        return terminal.number(float(formula))
+    return formula.text

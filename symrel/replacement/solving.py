@@ -1,0 +1,208 @@
+"""Long-run characteristics from the chain, on panels that are split until the error is small.
+
+The chain is built twice, with polynomials of two orders. The difference between the two answers
+is a sum of one term for each panel: the finer chain's stationary weights times what the coarser
+outlook leaves unexplained there. The terms' sizes, added without their signs, give the error
+estimate, and the largest say which panels to split.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse import csgraph, csr_array
+
+from symrel.errors import InputError, LimitError, UnsupportedError, listing, warn
+from symrel.replacement import ages, characteristics
+from symrel.replacement.chain import COLUMN, Chain
+from symrel.replacement.characteristics import COUNTS, OF_UNIT, RATIO, RECORDED, TIMES
+from symrel.replacement.durations import Array
+from symrel.replacement.problem import Problem
+from symrel.replacement.stages import START, Policy, Stage
+
+TOLERANCE = 1e-5
+UNKNOWNS = 5000  # of the finer chain
+_ORDERS = 5, 7
+_SAFETY = 3  # a jump inside a panel can leave the finer answer 2.3 differences from the truth
+_ROUNDING = 1e-13  # of one stage's chances; it covers the laws' cut tails too
+_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Each characteristic, and an estimate of its absolute error."""
+
+    values: dict[str, float]
+    error: dict[str, float]
+
+
+def evaluate(
+    problem: Problem,
+    measures: str | Iterable[str] | None = None,
+    values: Mapping[str, Any] | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+) -> Solution:
+    """The long-run operating characteristics and costs, to a relative `tolerance`."""
+    problem = problem.with_values(values)
+    solution, missed = solve(problem, characteristics.chosen(problem, measures), tolerance)
+    warn_of_missed(missed, tolerance)
+    return solution
+
+
+def warn_of_missed(names: Iterable[str], tolerance: float) -> None:
+    if names := list(dict.fromkeys(names)):
+        warn(
+            f"{listing(names)}: the relative error could not be brought below {tolerance:g}."
+            " Go by the error given with each value."
+        )
+
+
+def solve(problem: Problem, names: list[str], tolerance: float) -> tuple[Solution, list[str]]:
+    """The solution, and the names that missed the tolerance."""
+    if not 1e-9 <= tolerance <= 0.1:
+        raise InputError(f"the tolerance must lie between 1e-9 and 0.1, not {tolerance:g}.")
+    parts = {*names, "actions", "visits"} - {RATIO} if RATIO in names else set(names)
+    linear = sorted(parts)
+    found, error, is_met = _refined(Policy(problem), _weights(problem, linear), tolerance)
+    values, errors = (dict(zip(linear, x.tolist(), strict=True)) for x in (found, error))
+    for name in parts:
+        if not name.endswith("cost"):  # rounding must not leave a chance outside its range
+            most = 1.0 if name in (*TIMES, "availability", "unavailability") else math.inf
+            values[name] = min(max(values[name], 0.0), most)
+    if RATIO in names:
+        values[RATIO], errors[RATIO] = _ratio(values, errors)
+    missed = [name for name, met in zip(linear, is_met, strict=True) if not met]
+    return Solution({x: values[x] for x in names}, {x: errors[x] for x in names}), missed
+
+
+def _ratio(values: dict[str, float], errors: dict[str, float]) -> tuple[float, float]:
+    actions, visits = values["actions"], values["visits"]
+    if visits <= errors["visits"]:  # the crew never leaves, or too seldom to tell
+        return math.inf, math.inf if errors["visits"] else 0.0
+    ratio = actions / visits
+    return ratio, (errors["actions"] + ratio * errors["visits"]) / (visits - errors["visits"])
+
+
+def _weights(problem: Problem, names: list[str]) -> Array:
+    """From what is recorded to the characteristics."""
+    sums = characteristics.sums(problem)
+    weights = np.array([[sums[name].get(x, 0) for name in names] for x in RECORDED], dtype=float)
+    for name in OF_UNIT if problem.is_symmetric else ():  # all was recorded as the first unit's
+        pair = [COLUMN[f"{name}_1"], COLUMN[f"{name}_2"]]
+        weights[pair] = weights[pair].mean(axis=0)
+    return weights
+
+
+def _refined(policy: Policy, weights: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    mesh, exact = ages.first_mesh(policy), ages.exact_ages(policy)
+    if _size(mesh, exact) > UNKNOWNS:
+        raise LimitError(
+            f"these laws need more than the limit of {UNKNOWNS:,} unknowns."
+            " Use milder laws, or `symrel replacement simulate`."
+        )
+    for _ in range(_ROUNDS):
+        coarse, fine = (_Stationary(Chain(policy, mesh, exact, n), weights) for n in _ORDERS)
+        at_exact_ages, by_panel = fine.gaps_from(coarse)
+        error = _SAFETY * (at_exact_ages + by_panel.sum(axis=0)) + fine.rounding
+        allowed = tolerance * np.abs(fine.rates) + 10 * fine.rounding
+        is_met = error <= allowed
+        if is_met.all():
+            break
+        finer = _split(mesh, _SAFETY * by_panel[:, ~is_met] / allowed[~is_met], exact)
+        if _size(finer, exact) == _size(mesh, exact):
+            break
+        mesh = finer
+    return fine.rates, error, is_met
+
+
+def _size(mesh: ages.Mesh, exact: Mapping[Stage, list[Fraction]]) -> int:
+    return sum(_ORDERS[1] * (len(mesh[stage]) - 1) + len(exact[stage]) for stage in mesh)
+
+
+def _split(
+    mesh: ages.Mesh, shares: Array, exact: Mapping[Stage, list[Fraction]]
+) -> dict[Stage, Array]:
+    """Split the worst panels, until those left whole hold little of any allowed error."""
+    worst = shares.max(axis=1)
+    order = np.argsort(worst)
+    left_whole = np.maximum(0.4, 0.02 * shares.sum(axis=0))
+    wanted = order[(shares[order].cumsum(axis=0) > left_whole).any(axis=1)]
+    room = (UNKNOWNS - _size(mesh, exact)) // _ORDERS[1] - len(mesh)
+    marked = np.zeros(len(worst), dtype=bool)
+    if room >= len(wanted) / 4:  # a few more panels would not repay another solution
+        marked[wanted[::-1][: max(room, 0)]] = True
+    ends = np.cumsum([len(edges) - 1 for edges in mesh.values()])
+    marks = np.split(marked, ends[:-1])
+    return {stage: ages.split(mesh[stage], x) for stage, x in zip(mesh, marks, strict=True)}
+
+
+class _Stationary:
+    """A chain's stationary weights per unit time, the long-run rates, and the outlook.
+
+    The outlook of a state is how much more than the long-run rate is earned from there on.
+    """
+
+    def __init__(self, chain: Chain, weights: Array) -> None:
+        self.chain = chain
+        self.rewards = chain.rewards @ weights
+        self.lengths = chain.rewards[:, [COLUMN[name] for name in TIMES]].sum(axis=1)
+        reached = _reached(chain)
+        steps = chain.steps[np.ix_(reached, reached)]
+        # Adding 1 to the start's column fixes both the weights' sum and the outlook's level.
+        matrix = np.eye(len(reached)) - steps
+        matrix[:, 0] += 1
+        factors = lu_factor(matrix, check_finite=False)
+        start = np.eye(1, len(reached))[0]
+        found = np.zeros(len(reached))
+        for _ in range(3):  # refinement gives the rare states their own relative accuracy
+            found += lu_solve(factors, start - found @ matrix, trans=1, check_finite=False)
+        self.weights = np.zeros(len(chain.steps))
+        self.weights[reached] = found / (found @ self.lengths[reached])
+        self.rates = self.weights @ self.rewards
+        if not np.isfinite(self.rates).all():
+            raise _no_long_run()
+        self.outlook = np.zeros_like(self.rewards)
+        excess = self.rewards - np.outer(self.lengths, self.rates)
+        self.outlook[reached] = lu_solve(factors, excess[reached], check_finite=False)
+        # A count is at most 1 a stage; times and costs are measured by the stages from age 0.
+        new = [row for (_, age), row in chain.exact.items() if age == 0]
+        sizes = np.abs(chain.rewards[new]).max(axis=0)
+        sizes[: len(COUNTS)] = 1
+        sizes *= chain.rewards[reached].any(axis=0)  # what cannot happen is exactly 0
+        self.rounding = _ROUNDING * self.weights.sum() * (sizes @ np.abs(weights))
+
+    def gaps_from(self, coarse: _Stationary) -> tuple[Array, Array]:
+        """The sizes of the terms of the two answers' difference: at exact ages, and by panel."""
+        chain = self.chain
+        outlook = chain.values_from(coarse.chain, coarse.outlook)
+        residual = self.rewards - np.outer(self.lengths, coarse.rates)
+        residual += chain.steps @ outlook - outlook
+        terms = self.weights[:, None] * residual
+        by_panel = terms[len(chain.exact) :].reshape(-1, chain.order, terms.shape[1]).sum(axis=1)
+        return np.abs(terms[: len(chain.exact)]).sum(axis=0), np.abs(by_panel)
+
+
+def _reached(chain: Chain) -> Any:
+    """The states that two new units can lead to, that one first."""
+    graph = csr_array(chain.steps != 0)
+    reached = csgraph.breadth_first_order(graph, chain.exact[START, 0], return_predecessors=False)
+    if len(reached) < len(chain.exact) + chain.order:  # it may all be fixed times
+        classes = csgraph.connected_components(graph, connection="strong")[1]
+        source, target = (classes[x] for x in graph.nonzero())
+        if len(np.setdiff1d(classes[reached], source[source != target])) > 1:
+            raise _no_long_run()
+    return reached
+
+
+def _no_long_run() -> UnsupportedError:
+    return UnsupportedError(
+        "with these fixed times the units' ages never mix, so the long run is not unique."
+        " Give one law some spread, or use `symrel replacement simulate`."
+    )

@@ -1,0 +1,20 @@
+"""Reliability as a time series: ARMA algebra, system structures, estimates and forecasts."""
+
+from symrel.timeseries.combining import Combination, Outlook, combine
+from symrel.timeseries.estimating import Estimate, estimate
+from symrel.timeseries.forecasting import Forecast, forecast
+from symrel.timeseries.quantity import Quantity
+from symrel.timeseries.structures import Structure, structure
+
+__all__ = [
+    "Combination",
+    "Estimate",
+    "Forecast",
+    "Outlook",
+    "Quantity",
+    "Structure",
+    "combine",
+    "estimate",
+    "forecast",
+    "structure",
+]

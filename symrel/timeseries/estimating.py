@@ -1,0 +1,137 @@
+"""The maximum-likelihood estimate of R(t), and the autoregression that it satisfies.
+
+With the cumulative hazard H, R(t) = exp(-(H(t) - H(t - 1))) R(t - 1): an AR(1) recursion whose
+factor is constant for the exponential law alone.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symrel.algebra.factoring import tidy
+from symrel.errors import InputError, at, listing, unknown, warn
+from symrel.expression.calculus import differentiate
+from symrel.expression.nodes import Expr, exp, log, symbol
+from symrel.inference.datafile import Column, read_columns
+from symrel.inference.fitting import fit_law
+from symrel.measures.grids import grid
+from symrel.model.laws import Law
+from symrel.model.laws.gamma import Exponential
+from symrel.model.laws.lifetimes import Rayleigh, Weibull, WeibullFamily
+from symrel.numeric import arrays
+from symrel.timeseries.quantity import Quantity
+
+_TIME = symbol("t")
+_LAWS: dict[str, Law] = {
+    "exponential": Exponential(symbol("rate")),
+    "weibull": Weibull(symbol("shape"), symbol("scale")),
+    "rayleigh": Rayleigh(symbol("scale")),
+}
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`factor` is R(t)/R(t - 1), which has no value before t = 1."""
+
+    law: str
+    values: dict[str, float]
+    stderr: dict[str, float]
+    formulas: dict[str, Quantity]  # of "reliability" and "factor"
+    t: Array
+    reliability: Array
+    low: Array
+    high: Array
+    factor: Array
+    level: float
+
+
+def estimate(
+    data: Any,
+    law: str = "exponential",
+    t: Any = None,
+    *,
+    column: str | None = None,
+    level: float = 0.95,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Estimate:
+    """Fit a law to failure times, of which `120+` is censored, and give R at the times `t`."""
+    if law not in _LAWS:
+        raise unknown("law", str(law), _LAWS)
+    z = normal_quantile(level)
+    names = None if column is None else [column]
+    table = read_columns(as_table(data, column), names, decimal=decimal, sheet=sheet)
+    with at(table.source):
+        sample = _only(table.columns)
+        fit = fit_law(_LAWS[law], sample.values, sample.censored)
+    for note in fit.notes:
+        warn(note)
+    times = _round_times(sample.values.max()) if t is None else grid(t)
+    if times.min() < 0:
+        raise InputError(f"a time cannot be negative, but one is {times.min():g}. Correct it.")
+    hazard = _hazard(_LAWS[law], _TIME)
+    step = hazard - _hazard(_LAWS[law], _TIME - 1)
+    formulas = {
+        "reliability": exp(-hazard),
+        "factor": exp(-(step if law == "weibull" else tidy(step))),
+    }
+    known = {symbol(name): value for name, value in fit.values.items()}
+    slopes = [differentiate(log(hazard), parameter) for parameter in known]
+    reached, factor, *gradient = (
+        np.broadcast_to(x, times.shape)
+        for x in arrays.evaluate([hazard, formulas["factor"], *slopes], {**known, _TIME: times})
+    )
+    # An interval for log H stays between 0 and 1 when it is carried over to R.
+    slope = np.where(reached > 0, gradient, 0)
+    spread = np.exp(z * np.sqrt(np.einsum("it,ij,jt->t", slope, fit.covariance, slope)))
+    return Estimate(
+        law,
+        fit.values,
+        dict(zip(fit.values, np.sqrt(np.diag(fit.covariance)).tolist(), strict=True)),
+        {name: Quantity(x) for name, x in formulas.items()},
+        times,
+        np.exp(-reached),
+        np.exp(-reached * spread),
+        np.exp(-reached / spread),
+        np.where(times >= 1, factor, np.nan),
+        level,
+    )
+
+
+def normal_quantile(level: float) -> float:
+    if not 0 < level < 1:
+        raise InputError(f"the level must lie between 0 and 1, as 0.95 does, not {level:g}.")
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def as_table(data: Any, column: str | None) -> Any:
+    """A bare list or array becomes the one column of a table."""
+    is_table = any(hasattr(data, x) for x in ("items", "columns"))
+    is_table |= bool(getattr(getattr(data, "dtype", None), "names", None))
+    if hasattr(data, "to_frame") or not (is_table or isinstance(data, str | os.PathLike)):
+        return {column or "series": data}
+    return data
+
+
+def _only(columns: dict[str, Column]) -> Column:
+    if len(columns) > 1:
+        raise InputError(f"the columns are {listing(columns)}. Choose one with --column.")
+    return next(iter(columns.values()))
+
+
+def _hazard(law: Law, t: Expr) -> Expr:
+    return law.hazard_to(t) if isinstance(law, WeibullFamily) else symbol("rate") * t
+
+
+def _round_times(longest: float) -> Array:
+    """About a dozen round times that span the data."""
+    power = 10.0 ** np.floor(np.log10(longest / 15))
+    step = next(power * x for x in (1, 2, 5, 10) if longest <= 15 * power * x)
+    return np.array([float(f"{i * step:.12g}") for i in range(int(np.ceil(longest / step)) + 1)])

@@ -1,0 +1,54 @@
+"""An exact result that belongs to no model, and the reading of text whose names are all free."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from symrel.errors import InputError, listing
+from symrel.expression.latex import to_latex
+from symrel.expression.nodes import Expr, symbol
+from symrel.expression.parser import normalise
+from symrel.expression.symbolic import to_sympy
+from symrel.expression.text import to_text
+from symrel.expression.walk import symbols
+from symrel.model.requirements import approximate
+
+_FREE_NAME = re.compile(r"(?<![\w.])([^\W\d]\w*+)(?!\s*[(=])")
+
+
+@dataclass(frozen=True, repr=False)
+class Quantity:
+    """As a `Formula`, it has `text`, `latex` and a SymPy `expr`. `float()` gives its number."""
+
+    node: Expr
+
+    @property
+    def text(self) -> str:
+        return to_text(self.node)
+
+    @property
+    def latex(self) -> str:
+        return to_latex(self.node)
+
+    @property
+    def expr(self) -> Any:
+        return to_sympy(self.node)
+
+    def __float__(self) -> float:
+        if free := symbols([self.node]):
+            raise InputError(f"this is a formula in {listing(free)}. Give numbers for them.")
+        return approximate(self.node)
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex}$"
+
+
+def free_names(text: str) -> dict[str, Expr]:
+    """A symbol for each name in the text that is not a function's, a keyword's or pi."""
+    found = _FREE_NAME.findall(normalise(text))
+    return {name: symbol(name) for name in found if name not in ("pi", "π")}
