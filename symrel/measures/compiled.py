@@ -10,8 +10,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from decimal import Context, Decimal
-from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any, TypeAlias
 
@@ -22,6 +20,7 @@ from symrel import progress
 from symrel.errors import InputError, SymrelError, SymrelWarning, UnsupportedError, at, unknown
 from symrel.expression.nodes import ZERO, Expr, symbol
 from symrel.expression.walk import symbols
+from symrel.measures.differences import exact_slopes
 from symrel.measures.evaluating import decimals, evaluate
 from symrel.measures.grids import require_size
 from symrel.measures.planning import Measures, requested
@@ -34,8 +33,6 @@ from symrel.numeric.running import SMALL, Runner
 Array: TypeAlias = NDArray[np.float64]
 
 _TRUSTED_GROWTH = 1e4  # of rounding errors, which leaves 12 digits
-_DIFFERENCE_DIGITS = 45  # of the values whose differences give an exact derivative
-_STEP = Fraction(1, 10**12)
 
 
 class Compiled:
@@ -227,38 +224,6 @@ class _Route:
             inside = inside & (a == np.floor(a)) if check.relation == "whole" else inside
             sure = sure & ~np.greater(growth, _TRUSTED_GROWTH)
         return inside, sure
-
-
-def exact_slopes(model: Model, measures: Sequence[str], parameter: str) -> dict[str, float]:
-    """Derivatives at the model's values, from differences of exact values. NaN if there is none."""
-    value = model.parameters[parameter].value
-    assert value is not None
-    step = _STEP * Fraction(abs(model.number(value)) or _STEP)
-
-    @cache
-    def at_step(k: int) -> dict[str, Decimal]:
-        moved = model.with_values({parameter: value + k * step})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SymrelWarning)
-            return decimals(moved, measures, _DIFFERENCE_DIGITS)
-
-    context = Context(prec=2 * _DIFFERENCE_DIGITS, traps=[])
-    for first, second in (1, -1), (1, 2), (-1, -2):  # one-sided at the edge of the domain
-        try:
-            a, b, middle = at_step(first), at_step(second), at_step(0)
-        except SymrelError:
-            continue
-        slopes = {}
-        for name in measures:
-            near = float(context.subtract(a[name], middle[name])) / float(first * step)
-            far = float(context.subtract(b[name], middle[name])) / float(second * step)
-            slope = (near + far) / 2 if first == -second else 2 * near - far
-            # At a kink or a jump the two differ by far more than curvature would explain.
-            scale = abs(slope) + abs(float(middle[name])) * float(_STEP / step) / 1000
-            smooth = abs(near - far) <= scale / 1000
-            slopes[name] = slope if smooth and math.isfinite(slope) else math.nan
-        return slopes
-    return dict.fromkeys(measures, math.nan)
 
 
 def as_doubles(name: object, value: Any) -> Array:

@@ -38,15 +38,19 @@ def mix(size: int, moves: Any, rates: Any, rule: Any, weights: Any, constants: A
     arrays = np.broadcast_arrays(*map(np.atleast_1d, [*bounds, *constants, *rates]))
     low, high, nodes, *given = arrays[: 3 + len(constants)]
     q = _generator(size, moves, arrays[3 + len(constants) :])
-    octaves, nodes = np.ceil(np.log2(high / low)), np.ceil(nodes)
+    q = np.broadcast_to(q, (len(q), len(low), size, size))
+    # Both are rounded up, so that points fall into few groups that share a rule.
+    octaves = 4 * np.ceil(np.log2(high / low) / 4)
+    nodes = np.ceil(2 ** (np.ceil(2 * np.log2(nodes)) / 2))
     result = np.full((len(orders), *q.shape), np.nan)
-    pending = (octaves <= _MOST_OCTAVES) & np.isfinite(q[0]).all(axis=(1, 2))
+    pending = (octaves > 0) & (octaves <= _MOST_OCTAVES) & (nodes > 0)
     while (pending := pending & (nodes <= _MOST_NODES)).any():
-        count = nodes[pending].min()
-        at = np.flatnonzero(pending & (nodes == count))[: max(1, _BATCH // size**2 // int(count))]
-        t, share = _octave(int(count), vanishing)
+        count, span = int(nodes[first := pending.argmax()]), int(octaves[first])
+        at = np.flatnonzero(pending & (nodes == count) & (octaves == span))
+        at = at[: max(1, _BATCH // size**2 // count)]
+        t, share = _octave(count, vanishing)
         t, own = t[:, None] * high[at], [x[at] for x in given]
-        total = _sum(q[:, at], t, share, int(octaves[at].max()), orders, weights, own)
+        total = _sum(q[:, at], t, share, span, orders, weights, own)
         new, old = total[:tested, 0], result[:tested, 0, at]
         agree = (abs(new - old) <= _AGREEMENT * new + 1e-290).all(axis=(0, 2, 3))
         result[:, :, at] = total

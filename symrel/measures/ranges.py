@@ -1,0 +1,83 @@
+"""What a search over parameters needs: their ranges, points to scan, and a sharp objective."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symrel.errors import InputError, at, unknown
+from symrel.expression.walk import symbols
+from symrel.measures.compiled import Array
+from symrel.measures.complements import complement
+from symrel.measures.grids import constant
+from symrel.model import values as reading
+from symrel.model.model import Model
+
+_DECADES_ABOVE_ZERO = 9
+
+
+def varied(model: Model, over: Any, values: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """`over` by the parameters' names, which must be known and not among `values`."""
+    if not isinstance(over, Mapping) or not over:
+        raise InputError("name at least one parameter to vary, as in --over 'lambda=0.1:1'.")
+    held = set(map(reading.name, values or ()))
+    found = {}
+    for key, given in over.items():
+        with at(model.source):
+            if (name := reading.name(key)) not in model.parameters:
+                raise unknown("parameter", name, model.parameters)
+        if name in held:
+            raise InputError(f"{name} is both set and varied. Remove one of the two.")
+        found[name] = given
+    return found
+
+
+def interval(name: str, given: Any) -> tuple[float, float]:
+    """`LOW:HIGH`, or a pair."""
+    with at(f"the range of {name}"):
+        try:
+            ends = given.split(":") if isinstance(given, str) else given
+            low, high = (constant(x) if isinstance(x, str) else float(x) for x in ends)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(f"expected LOW:HIGH, as in {name}=0.1:10.") from None
+        if not (low < high and math.isfinite(high - low)):
+            raise InputError(f"{low:g}:{high:g} needs finite ends, with the lower one first.")
+    return low, high
+
+
+def spread(low: float, high: float, shares: Array, logarithmic: bool) -> Array:
+    """The points at these shares of the range. Rates matter by their ratios, times by both."""
+    if logarithmic and low >= 0:
+        first = low or high / 10**_DECADES_ABOVE_ZERO
+        points = np.exp(np.log(first) * (1 - shares) + np.log(high) * shares)
+    else:
+        points = low + (high - low) * shares
+    return np.where(shares == 0, low, np.where(shares == 1, high, points.clip(low, high)))
+
+
+def scan(low: float, high: float, count: int) -> Array:
+    """The ends, and between them points at equal steps and at equal ratios."""
+    shares = np.linspace(0, 1, count)
+    return np.union1d(spread(low, high, shares, False), spread(low, high, shares, True))
+
+
+def whole_parameters(model: Model) -> list[str]:
+    """Those that must be whole numbers, such as an Erlang law's shape."""
+    return symbols(x.left for x in model.requirements if x.relation == "whole")
+
+
+def opposite(model: Model, measure: str) -> str | None:
+    """1 - measure for a fraction of time. Near 1, only that still shows what changes."""
+    return f"1 - ({measure})" if complement(model, model.measure(measure)) else None
+
+
+def one_measure(measures: Any, purpose: str) -> str:
+    names = [measures] if isinstance(measures, str) else list(measures or ())
+    if len(names) != 1:
+        raise InputError(f"name one measure {purpose}.")
+    return names[0]

@@ -1,0 +1,78 @@
+"""Which parameters matter most: derivatives and elasticities, ranked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from symrel.errors import listing, warn
+from symrel.expression.nodes import symbol
+from symrel.expression.walk import symbols
+from symrel.measures import ranges
+from symrel.measures.compiled import Compiled
+from symrel.measures.differences import exact_slopes
+from symrel.measures.evaluating import evaluate
+from symrel.measures.planning import Measures, requested
+from symrel.model.model import Model
+
+# Reverse mode leaves an elasticity an absolute error near 1e-14, so a small one is done again.
+_FAINT = 1e-5
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The elasticity is the measure's relative change for each relative change of the parameter."""
+
+    parameter: str
+    value: float
+    derivative: float
+    elasticity: float
+
+
+def sensitivity(
+    model: Model, measures: Measures = None, values: Mapping[Any, Any] | None = None
+) -> Any:
+    """A measure's `Sensitivity` to each parameter, the largest elasticity first.
+
+    For several measures, a dict of such tuples.
+    """
+    model = model.with_values(values) if values else model
+    levels = evaluate(model, list(requested(model, measures)))
+    at = {name: model.number(symbol(name)) for name in _movable(model)}
+    # A fraction near 1 is judged by what it lacks of 1.
+    watched = {x: (y > 0.5 and ranges.opposite(model, x)) or x for x, y in levels.items()}
+    sizes, slopes = Compiled(model, list(watched.values())).gradient({}, at)
+    for name, value in at.items():
+        faint = [
+            x for x, size in sizes.items() if 0 < abs(slopes[x][name] * value) < _FAINT * abs(size)
+        ]
+        for x, slope in (exact_slopes(model, faint, name) if faint else {}).items():
+            slopes[x][name][...] = slope
+
+    def ranked(measure: str) -> tuple[Sensitivity, ...]:
+        sign, level, rows = 1 if watched[measure] == measure else -1, levels[measure], []
+        for name, value in at.items():
+            slope = sign * float(slopes[watched[measure]][name]) + 0.0
+            slope = slope if math.isfinite(level) else math.nan
+            rows.append(Sensitivity(name, value, slope, slope * value / (level or math.nan) + 0.0))
+        return tuple(sorted(rows, key=_rank))
+
+    return ranked(measures) if isinstance(measures, str) else {x: ranked(x) for x in levels}
+
+
+def _rank(row: Sensitivity) -> float:
+    """Rounded, so that equal elasticities keep the file's order."""
+    return math.inf if math.isnan(row.elasticity) else -float(f"{abs(row.elasticity):.9e}")
+
+
+def _movable(model: Model) -> list[str]:
+    sums = [x.left - x.right for x in model.requirements if x.relation == "=="]
+    held = dict.fromkeys([*ranges.whole_parameters(model), *symbols(sums)])
+    if held:
+        warn(
+            f"{listing(held)}: left out, since a whole number, or a probability whose sum with"
+            " others is 1, cannot change a little by itself."
+        )
+    return [name for name, x in model.parameters.items() if x.value and name not in held]

@@ -1,0 +1,119 @@
+"""A sweep as a plot, a LaTeX table or CSV."""
+
+from __future__ import annotations
+
+import math
+from itertools import product
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symrel import files
+from symrel.errors import InputError
+from symrel.expression.tex import escape, name_latex
+from symrel.output import plots, tables
+
+if TYPE_CHECKING:
+    from symrel.measures.sweeping import Sweep
+
+FORMATS = ("csv", "tex", *plots.FORMATS)
+
+_MOST_LINES = 12
+_MOST_COLUMNS = 6  # of values side by side in a LaTeX table
+_LOG_SPAN = 1000  # values that differ by more get a logarithmic axis
+
+
+def panels(sweep: Sweep) -> list[plots.Panel]:
+    """One for each measure: against the first parameter, with a line for each value of the rest."""
+    (first, x), *rest = sweep.over.items()
+    if (count := math.prod(len(points) for _, points in rest)) > _MOST_LINES:
+        raise InputError(
+            f"the plot would have {count} lines, and more than {_MOST_LINES} cannot be told apart."
+            " Put the parameter with the most points first, or use fewer values of the others."
+        )
+    labels = [
+        ", ".join(
+            f"${_symbol(sweep, name)} = {tables.latex_number(value)}$"
+            for (name, _), value in zip(rest, point, strict=True)
+        )
+        for point in product(*(points for _, points in rest))
+    ]
+    order, about = np.argsort(x), sweep.model.parameters[first].about
+    xlabel = f"{plots.plain(about)} ${_symbol(sweep, first)}$".strip()
+    return [
+        plots.Panel(
+            xlabel,
+            plots.plain("MTSF" if measure == "mtsf" else measure),
+            [
+                plots.Line(x[order], y[order], label)
+                for y, label in zip(values.reshape(len(x), -1).T, labels, strict=True)
+            ],
+            xlog=_is_geometric(x[order]),
+            ylog=_spans_decades(values),
+        )
+        for measure, values in sweep.values.items()
+    ]
+
+
+def latex_table(sweep: Sweep) -> str:
+    """A booktabs `tabular`. A second parameter with few values has a column for each."""
+    heads = [f"${sweep.model.notation.symbol(name)}$" for name in sweep.over]
+    (x, *rest), digits = sweep.over.values(), _digits(sweep)
+    if len(rest) != 1 or len(rest[0]) * len(sweep.values) > _MOST_COLUMNS:
+        return tables.to_latex([*heads, *map(escape, sweep.values)], sweep.rows(), digits)
+    columns = [
+        rf"\shortstack[r]{{{escape(measure)} \\ {heads[1]} $= {tables.latex_number(value)}$}}"
+        for measure in sweep.values
+        for value in rest[0]
+    ]
+    rows = np.column_stack([x, *sweep.values.values()]).tolist()
+    return tables.to_latex([heads[0], *columns], rows, digits)
+
+
+def check_format(path: files.PathLike) -> str:
+    if (kind := Path(path).suffix.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f"{path}: the name must end in .csv, .tex, .pdf, .svg or .png.")
+    return kind
+
+
+def save(sweep: Sweep, path: files.PathLike) -> Path:
+    """Write the format that the path's ending names."""
+    match check_format(path):
+        case "csv":
+            return files.write(path, tables.to_csv([*sweep.over, *sweep.values], sweep.rows()))
+        case "tex":
+            return files.write(path, latex_table(sweep))
+    return plots.save(plots.figure(panels(sweep), sweep.model.title), path)
+
+
+def _symbol(sweep: Sweep, name: str) -> str:
+    """The parameter in the part of LaTeX that matplotlib can set."""
+    from matplotlib.mathtext import MathTextParser
+
+    for latex in sweep.model.notation.symbol(name), name_latex(name):
+        try:
+            MathTextParser("path").parse(f"${latex}$")
+        except ValueError:
+            continue
+        return latex
+    return r"\mathrm{" + name.replace("_", r"\_") + "}"
+
+
+def _is_geometric(x: Any) -> bool:
+    if len(x) < 3 or x[0] <= 0 or x[-1] < 20 * x[0]:
+        return False
+    steps = np.diff(np.log(x))
+    return bool(steps.max() < 2 * steps.min())
+
+
+def _spans_decades(values: Any) -> bool:
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and finite.min() > 0 and finite.max() > _LOG_SPAN * finite.min())
+
+
+def _digits(sweep: Sweep) -> int:
+    """Six, or as many as it takes to show how a value near 1 differs from it."""
+    gaps = [abs(1 - x[x != 1]) for x in sweep.values.values()]
+    nearest = min((np.nanmin(x, initial=1) for x in gaps), default=1)
+    return min(15, max(6, 2 - math.floor(math.log10(nearest))))
