@@ -87,9 +87,15 @@ def require_regular(block: Block, method: Method) -> None:
         )
 
 
+def in_unknowns(law: Law | JointLaw, names: Sequence[str]) -> Matrix | None:
+    """The information of one duration, if it has a closed form."""
+    closed = closed_information(law)
+    return closed and _sandwich(_jacobian(list(law.expressions()), names), closed)
+
+
 def _information(law: Law | JointLaw, names: Sequence[str]) -> Matrix:
-    if closed := closed_information(law):
-        return _sandwich(_jacobian(list(law.expressions()), names), closed)
+    if closed := in_unknowns(law, names):
+        return closed
     t = fresh_dummy("u", law.expressions())
     density = None if isinstance(law, JointLaw) else law.density(t)
     if density is None:

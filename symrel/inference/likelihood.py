@@ -36,8 +36,7 @@ class Solutions:
 def log_likelihood(block: Block, samples: Sequence[Sample], values: Any) -> Any:
     total, point = np.zeros(len(values)), block.at(values)
     for source, sample in zip(block.sources, samples, strict=True):
-        terms = log_terms(source.law, point, sample)
-        total += terms.sum(-1) if sample.weights is None else terms @ sample.weights
+        total += log_terms(source.law, point, sample).sum(-1)
     return np.where(block.allows(values) & ~np.isnan(total), total, -np.inf)
 
 

@@ -23,7 +23,6 @@ class Sample:
 
     times: Any
     censored: Any
-    weights: Any = None  # of each of the n, where they are the nodes of a quadrature
 
     @classmethod
     def of(cls, columns: Sequence[Column]) -> Sample:
@@ -46,7 +45,7 @@ class Sample:
 
     def thinned(self, size: int) -> Sample:
         """A single sample cut down to evenly spaced quantiles, for a first search."""
-        if self.size <= size or self.weights is not None:
+        if self.size <= size:
             return self
         order = np.lexsort((self.times[0, :, 0], self.censored[0, :, 0]))
         kept = order[np.linspace(0, self.size - 1, size).astype(int)]

@@ -1,0 +1,177 @@
+"""`symrel estimate`, and what `plan` and `study` share with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from symrel.cli import options, terminal
+
+if TYPE_CHECKING:
+    from symrel.inference.results import Estimates, Intervals
+    from symrel.output.estimates import Table
+
+Known = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME", help="A parameter, or a clock's law, to hold at its value. Repeatable."
+    ),
+]
+Method = Annotated[Literal["ml", "moments"], typer.Option(help="Maximum likelihood, or moments.")]
+Level = Annotated[float, typer.Option(help="The confidence level.")]
+Times = Annotated[
+    str | None, typer.Option("--t", metavar="TIMES", help="Give bands at 0,1,5 or at 0:100:201.")
+]
+Priors = Annotated[
+    list[str] | None,
+    typer.Option("--prior", metavar="NAME=LAW", help="A prior, as gamma(shape, rate). Repeatable."),
+]
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write .csv or .tex; bands also as .pdf, .svg or .png.",
+    ),
+]
+
+
+def command(
+    path: options.ModelFile,
+    data: Annotated[str, typer.Argument(metavar="DATA", help="The durations: CSV, TSV or xlsx.")],
+    measures: options.Measures = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="Hold a parameter at a value. Repeatable."
+        ),
+    ] = None,
+    laws: options.Laws = None,
+    known: Known = None,
+    method: Method = "ml",
+    interval: Annotated[
+        Literal["transformed", "wald", "bootstrap"],
+        typer.Option(help="On the logit or log scale, symmetric, or by parametric bootstrap."),
+    ] = "transformed",
+    level: Level = 0.95,
+    t: Times = None,
+    bayes: Annotated[
+        bool, typer.Option("--bayes", help="Give posterior means and HPD intervals.")
+    ] = False,
+    priors: Priors = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Bootstrap samples, or posterior draws.")
+    ] = None,
+    seed: options.Seed = 0,
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        typer.Option(help="The decimal mark, where it is in doubt."),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    output: Output = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate the measures from data, with intervals.
+
+    Each column of DATA is named after a parameter (exponential durations with that rate) or a clock
+    (durations under its law). 120+ is a censored time.
+    """
+    from symrel.inference.estimating import estimate
+
+    check_output(output, t is not None)
+    model = options.open_model(path, None, laws)
+    result = estimate(
+        model,
+        measures,
+        data,
+        options.pairs("--set", settings, "k=3"),
+        known=known,
+        method=method,
+        interval=interval,
+        level=level,
+        t=t,
+        bayes=bayes,
+        priors=options.pairs("--prior", priors, "lambda=gamma(2, 2)"),
+        draws=draws,
+        seed=seed,
+        decimal=decimal,
+        sheet=sheet,
+    )
+    save(result, output, model.title)
+    if as_json:
+        more = {x: getattr(result, x) for x in ("covariance", "n", "censored", "unused")}
+        parameters = {
+            name: {"value": x.value, "stderr": x.stderr, "interval": [x.low, x.high]}
+            for name, x in result.parameters.items()
+        }
+        terminal.print_json({**to_json(result), "parameters": parameters, **more})
+    else:
+        terminal.heading(model.title)
+        _show(result, output)
+    unused = [f"unused columns: {', '.join(result.unused)}."] * bool(result.unused)
+    show_notes([*unused, *result.notes])
+
+
+def _show(result: Estimates, output: str | None) -> None:
+    from symrel.output.estimates import estimates_table
+
+    show_intervals(result, output)
+    show_table(estimates_table("parameter", result.parameters))
+    cut = {x: f" ({n} censored)" * bool(n) for x, n in result.censored.items()}
+    show_list("durations", {name: f"{n}{cut[name]}" for name, n in result.n.items()})
+    show_list("held", result.held)
+
+
+def check_output(output: str | None, bands: bool) -> None:
+    """Before the work, and not after it."""
+    if output is not None:
+        from symrel.output.estimates import require_format
+
+        require_format(output, bands)
+
+
+def save(result: Intervals, output: str | None, title: str) -> None:
+    if output is not None:
+        from symrel.output.estimates import save_intervals
+
+        save_intervals(result, output, title)
+
+
+def to_json(result: Intervals) -> dict[str, Any]:
+    keys = "values", "stderr", "interval", "level", "method", "kind", "held", "notes"
+    return {key: getattr(result, key) for key in ["t"] * (result.t is not None) + list(keys)}
+
+
+def show_intervals(result: Intervals, output: str | None) -> None:
+    from symrel.output.estimates import estimates_table
+
+    terminal.line(result.title + "\n")
+    if result.t is None or output is None:
+        show_table(estimates_table("measure", result.measures, result.t))
+
+
+def show_table(table: Table, digits: int = 6) -> None:
+    header, rows = table
+    terminal.table(([_cell(x, digits) for x in row] for row in rows), header)
+    terminal.line()
+
+
+def show_list(label: str, items: Mapping[str, Any]) -> None:
+    if items:
+        terminal.line(
+            (f"{label}: ", "dim"), ", ".join(f"{x} = {_cell(y)}" for x, y in items.items())
+        )
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        terminal.message("note", note)
+
+
+def _cell(value: str | float, digits: int = 6) -> str:
+    if isinstance(value, str | int):
+        return str(value)
+    return terminal.number(value, digits).replace("nan", "-")

@@ -1,0 +1,106 @@
+"""Intervals from a standard error, from bootstrap replicates, or from posterior draws."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, Literal
+
+import numpy as np
+
+from symrel.errors import InputError, LimitError, unknown
+from symrel.inference.ranges import Range
+
+Kind = Literal["transformed", "wald", "bootstrap"]
+KINDS = ("transformed", "wald", "bootstrap")
+
+MOST_DRAWS = 10_000_000
+MOST_LOST = 0.1  # the share of draws without a value that may be left out
+_TAIL_DRAWS = 5  # the fewest that may lie outside an interval
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Numbers, or arrays with one entry for each time."""
+
+    value: Any
+    stderr: Any
+    low: Any
+    high: Any
+
+    def __post_init__(self) -> None:
+        for key, x in vars(self).items():
+            vars(self)[key] = x if np.ndim(x) else float(x)
+
+
+def require_kind(kind: str, kinds: Collection[str] = KINDS) -> None:
+    if kind not in kinds:
+        raise unknown("interval", kind, kinds)
+
+
+def require_count(what: str, count: Any, least: int, most: float = MOST_DRAWS) -> None:
+    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or count < least:
+        raise InputError(f"{what} must be a whole number, {least} or more, not {count!r}.")
+    if count > most:  # type: ignore[operator]
+        raise LimitError(f"{what} is more than the limit of {most:,}. Use fewer.")
+
+
+def require_draws(draws: int, level: float) -> None:
+    require_count(
+        f"at the level {level:g}, the number of draws", draws, round(_TAIL_DRAWS / (1 - level))
+    )
+
+
+def critical_value(level: float) -> float:
+    """The z for which a standard normal lies within (-z, z) with this probability."""
+    if not isinstance(level, numbers.Real) or not 0 < level < 1:
+        raise InputError(f"the level must lie between 0 and 1, as 0.95 does, not {level}.")
+    return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def normal(value: Any, stderr: Any, z: float, kind: str, limits: Range) -> Estimate:
+    """Wald's interval, on the measure's own scale or on the one that keeps it in range."""
+    low, high = value - z * stderr, value + z * stderr
+    with np.errstate(all="ignore"):
+        if kind != "wald":
+            middle, margin = limits.free(value), z * stderr / limits.slope(value)
+            # A value that has rounded to the end of its range has no place on the free scale.
+            inside = np.isfinite(middle) & (stderr > 0)
+            low = np.where(inside, limits.bound(middle - margin), np.maximum(low, limits.low))
+            high = np.where(inside, limits.bound(middle + margin), np.minimum(high, limits.high))
+    infinite = np.isinf(value)
+    return Estimate(value, stderr, np.where(infinite, value, low), np.where(infinite, value, high))
+
+
+def bootstrap(value: Any, replicates: Any, level: float, limits: Range) -> Estimate:
+    """The basic interval on the free scale, where the error hardly depends on the truth."""
+    with np.errstate(all="ignore"):
+        shares = [(1 - level) / 2, (1 + level) / 2]
+        low, high = np.quantile(replicates, shares, axis=0, method="closest_observation")
+        middle = limits.free(value)
+        inside = np.isfinite(middle) & (low < high)
+        least, most = (limits.bound(2 * middle - limits.free(x)) for x in (high, low))
+        spread = (replicates - value).std(axis=0, ddof=1)
+    return Estimate(value, spread, np.where(inside, least, low), np.where(inside, most, high))
+
+
+def posterior(draws: Any, level: float) -> Estimate:
+    """The mean, the standard deviation and the shortest interval that holds `level` of the draws."""
+    ordered = np.sort(draws, axis=0)
+    inside = int(np.ceil(level * len(ordered))) - 1
+    with np.errstate(all="ignore"):
+        first = np.nan_to_num(
+            ordered[inside:] - ordered[: len(ordered) - inside], nan=np.inf
+        ).argmin(0)
+        low, high = (np.take_along_axis(ordered, first[None] + k, 0)[0] for k in (0, inside))
+        return Estimate(draws.mean(axis=0), (draws - draws[0]).std(axis=0, ddof=1), low, high)
+
+
+def has_heavy_tail(draws: Any) -> bool:
+    """Whether Hill's estimate of the tail's index is so low that the variance may be infinite."""
+    if not np.isfinite(draws).all():
+        return False
+    top = np.sort(abs(draws - np.median(draws)))[-int(np.sqrt(len(draws))) - 1 :]
+    return bool(top[0] > 0 and np.log(top[1:] / top[0]).mean() > 1 / 2.2)

@@ -1,0 +1,93 @@
+"""What `estimate` and `plan` return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symrel.inference.intervals import Estimate
+from symrel.model.model import Model
+
+_TITLES = {
+    "transformed": "intervals by the delta method, on the logit or log scale",
+    "wald": "Wald intervals",
+    "bootstrap": "parametric bootstrap intervals",
+    "hpd": "highest posterior density intervals",
+}
+_METHODS = {"ml": "Maximum likelihood", "moments": "Method of moments", "bayes": "Posterior means"}
+
+
+@dataclass(frozen=True, repr=False)
+class Intervals:
+    """With times `t`, a measure's entries are arrays."""
+
+    measures: Mapping[str, Estimate]
+    t: Any
+    level: float
+    method: str  # ml, moments or bayes
+    kind: str  # of the intervals: transformed, wald, bootstrap or hpd
+    held: Mapping[str, float]
+    notes: tuple[str, ...]
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {name: x.value for name, x in self.measures.items()}
+
+    @property
+    def stderr(self) -> dict[str, Any]:
+        return {name: x.stderr for name, x in self.measures.items()}
+
+    @property
+    def interval(self) -> dict[str, tuple[Any, Any]]:
+        return {name: (x.low, x.high) for name, x in self.measures.items()}
+
+    @property
+    def title(self) -> str:
+        return f"{_METHODS[self.method]}, with {100 * self.level:.4g}% {_TITLES[self.kind]}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self.title, *self._lines(), *(f"note: {x}" for x in self.notes)])
+
+    def _lines(self) -> list[str]:
+        return [_line(name, x) for name, x in self.measures.items()]
+
+
+@dataclass(frozen=True, repr=False)
+class Estimates(Intervals):
+    parameters: Mapping[str, Estimate]
+    covariance: Any  # of `parameters`, in their order
+    n: Mapping[str, int]  # durations in each column that was used
+    censored: Mapping[str, int]
+    unused: tuple[str, ...]
+    model: Model  # with the estimates as its values
+
+    def _lines(self) -> list[str]:
+        lines = [*super()._lines(), *(_line(name, x) for name, x in self.parameters.items())]
+        named = {"held": self.held, "unused columns": self.unused}
+        return lines + [f"{label}: {', '.join(names)}" for label, names in named.items() if names]
+
+
+def _line(name: str, x: Estimate) -> str:
+    value, stderr, low, high = (
+        np.array2string(np.asarray(y), threshold=6, formatter={"float": "{:.6g}".format})
+        for y in (x.value, x.stderr, x.low, x.high)
+    )
+    return f"{name} = {value}, standard error {stderr}, from {low} to {high}"
+
+
+def notes_on(measures: Mapping[str, Estimate]) -> list[str]:
+    """Why a measure has no interval, or one of no width."""
+    notes = []
+    for name, x in measures.items():
+        if np.isinf(x.value).any():
+            notes.append(f"{name} is infinite, so it has no standard error.")
+        elif np.isnan(x.stderr).any():
+            notes.append(f"{name} has no standard error, since it is not smooth at these values.")
+        elif not np.any(x.stderr):
+            notes.append(
+                f"{name} does not move with what is uncertain, so its interval has no width."
+            )
+    return notes

@@ -1,0 +1,136 @@
+"""The measures as functions of the unknowns: long-run values, or curves at given times."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from symrel import progress
+from symrel.errors import InputError
+from symrel.expression.nodes import symbol
+from symrel.expression.walk import find
+from symrel.inference.ranges import Range, measure_range
+from symrel.measures.compiled import Compiled
+from symrel.measures.grids import grid
+from symrel.measures.planning import Measures, requested
+from symrel.model.model import Model
+
+_STEP = 1e-4  # on the free scale: curves have some ten right digits, and so differences about six
+_OF_TIME = ("reliability", "availability")
+
+Arrays = dict[str, Any]
+
+
+class Target:
+    """Values of the unknowns are arrays with one column for each name in `unknowns`."""
+
+    def __init__(self, model: Model, measures: Measures, unknowns: Mapping[str, Range]) -> None:
+        self.model, self.unknowns = model, unknowns
+        roots = requested(model, measures)
+        self.ranges = {name: measure_range(model, name, unknowns) for name in roots}
+        self.t: Any = None
+
+    def values(self, points: Any) -> Arrays:
+        """One row for each point, NaN where the model refuses it."""
+        raise NotImplementedError
+
+    def linear(self) -> tuple[Arrays, Arrays]:
+        """The values at the model's own point, and the gradients along a last axis."""
+        raise NotImplementedError
+
+
+class LongRun(Target):
+    def __init__(self, model: Model, measures: Measures, unknowns: Mapping[str, Range]) -> None:
+        super().__init__(model, measures, unknowns)
+        roots = find(requested(model, measures).values(), "measure")
+        if any(x.value[0] == "reliability" for x in roots):
+            raise InputError("reliability is a function of time. Give times, as in --t 0:10:51.")
+        self._compiled = Compiled(model, measures)
+
+    def values(self, points: Any) -> Arrays:
+        found = self._compiled.evaluate(dict(zip(self.unknowns, points.T, strict=True)))
+        return {name: np.broadcast_to(x, len(points)) for name, x in found.items()}
+
+    def linear(self, points: Any = None) -> tuple[Arrays, Arrays]:
+        if points is None:  # a refusal must then give its reason
+            compiled, given = Compiled(self.model, list(self.ranges), strict=True), {}
+        else:
+            compiled, given = self._compiled, dict(zip(self.unknowns, points.T, strict=True))
+        values, slopes = compiled.gradient(given, self.unknowns)
+        return values, {
+            name: np.moveaxis(np.array([row[x] for x in self.unknowns]), 0, -1)
+            for name, row in slopes.items()
+        }
+
+
+class Curves(Target):
+    def __init__(
+        self, model: Model, measures: Measures, unknowns: Mapping[str, Range], t: Any
+    ) -> None:
+        stated = [x for x in _OF_TIME if model.kind != "equations" or x in model.transforms]
+        super().__init__(model, measures or stated, unknowns)
+        self.t = grid(t)
+
+    def _at(self, values: Mapping[str, float]) -> Arrays:
+        from symrel.measures.curves import curve
+
+        return dict(curve(self.model, list(self.ranges), self.t, values).values)
+
+    def values(self, points: Any) -> Arrays:
+        found = {name: np.full((len(points), self.t.size), np.nan) for name in self.ranges}
+        with progress.task("Computing curves", len(points)) as advance:
+            for i, point in enumerate(points.tolist()):
+                values = dict(zip(self.unknowns, point, strict=True))
+                if self._allows(values):
+                    for name, row in self._at(values).items():
+                        found[name][i] = row
+                advance(1)
+        return found
+
+    def _allows(self, values: Mapping[str, float]) -> bool:
+        try:
+            self.model.with_values(values)
+        except InputError:
+            return False
+        return True
+
+    def linear(self) -> tuple[Arrays, Arrays]:
+        middle = self._at({})
+        slopes = {name: np.zeros((self.t.size, len(self.unknowns))) for name in middle}
+        with progress.task("Differentiating curves", len(self.unknowns)) as advance:
+            for j, (name, limits) in enumerate(self.unknowns.items()):
+                value = self.model.number(symbol(name))
+                step = _STEP * float(limits.slope(value))
+                ends = [
+                    x if self._allows({name: x}) else value for x in (value - step, value + step)
+                ]
+                below, above = (self._at({name: x}) for x in ends)
+                for measure, slope in slopes.items():
+                    slope[:, j] = (above[measure] - below[measure]) / (ends[1] - ends[0])
+                advance(1)
+        return middle, slopes
+
+
+def target_for(model: Model, measures: Measures, unknowns: Mapping[str, Range], t: Any) -> Target:
+    return LongRun(model, measures, unknowns) if t is None else Curves(model, measures, unknowns, t)
+
+
+def standard_error(value: Any, gradient: Any, covariance: Any) -> Any:
+    """By the delta method. The gradient is scaled first, since its square may underflow."""
+    with np.errstate(all="ignore"):
+        scale = abs(gradient).max(-1, initial=1e-300)
+        unit = gradient / scale[..., None]
+        variance = ((unit[..., None, :] @ covariance)[..., 0, :] * unit).sum(-1)
+        return np.where(np.isinf(value), np.nan, scale * np.sqrt(np.maximum(variance, 0)))
+
+
+def block_diagonal(names: Sequence[str], parts: Sequence[tuple[Sequence[str], Any]]) -> Any:
+    """Blocks' covariances as that of `names`. A name in no block has none."""
+    whole = np.zeros((*(parts[0][1].shape[:-2] if parts else ()), len(names), len(names)))
+    for own, matrix in parts:
+        kept = np.array([j for j, x in enumerate(own) if x in names], dtype=int)
+        places = np.array([names.index(own[j]) for j in kept], dtype=int)
+        whole[..., places[:, None], places] = matrix[..., kept[:, None], kept]
+    return whole
