@@ -128,7 +128,7 @@ def _breaks(policy: Policy) -> dict[Stage, set[Time]]:
                 move = policy.move(ended, other, stage, at_end=True, due=False)
                 for age in before[move.target] if move.keeps_age else ():
                     if ended is fresh:
-                        new |= {age - edge for edge in (Fraction(0), *.time.edges)}
+                        new |= {age - edge for edge in (Fraction(0), *fresh.time.edges)}
                     else:
                         new |= {edge - age for edge in old.time.edges}
             new = {age for age in new - found if 0 < age < _oldest(policy, stage)}
