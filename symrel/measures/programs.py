@@ -34,10 +34,15 @@ Seeds = list[tuple[Expr, Expr]]
 
 
 class Program:
-    """`values` hold wherever the parameters meet the `checks`, or else are NaN."""
+    """`values` hold wherever the parameters meet the `checks`, or else are NaN.
 
-    def __init__(self, model: Model, measures: Measures) -> None:
-        self.model, self.parameters = model, tuple(model.parameters)
+    The parameters in `held` must keep the values that they have.
+    """
+
+    def __init__(self, model: Model, measures: Measures, held: Iterable[str] = ()) -> None:
+        self.declared, self.parameters = model.parameters, tuple(model.parameters)
+        self.held = {name: model.constants([symbol(name)])[0] for name in held}
+        self.model = model = model.fix(self.held) if self.held else model
         asked = requested(model, measures)
         roots = lowered(model, without_cancellation(model, asked.values()))
         self._roots = dict(zip(asked, roots, strict=True))
@@ -53,7 +58,10 @@ class Program:
     def checks(self) -> list[Requirement]:
         needs = [x for x in self.model.requirements if find([x.left, x.right], "symbol", *OF_CLOCK)]
         sides = iter(lowered(self.model, [side for x in needs for side in (x.left, x.right)]))
-        return [Requirement(next(sides), x.relation, next(sides), x.rule) for x in needs]
+        return [
+            *(Requirement(next(sides), x.relation, next(sides), x.rule) for x in needs),
+            *(Requirement(symbol(name), "==", x, "it is held") for name, x in self.held.items()),
+        ]
 
     @cached_property
     def values(self) -> dict[str, Expr]:

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-_TERMS = 10  # of the series, which is summed where |Qt| <= 1/8
-_RESTART = 64  # octaves between fresh starts, so that an underflow is not carried upwards
-_AGREEMENT = 1e-7  # of two quadrature rules; the finer one's error is about its square
-_MOST_NODES, _MOST_OCTAVES = 8192, 1000
+TERMS = 10  # of the series, which is summed where |Qt| <= 1/8
+RESTART = 64  # octaves between fresh starts, so that an underflow is not carried upwards
+AGREEMENT = 1e-7  # of two quadrature rules; the finer one's error is about its square
+MOST_NODES, MOST_OCTAVES = 8192, 1000
 _BATCH = 1 << 16  # matrix entries that are worked on at once
 
 
@@ -43,8 +43,8 @@ def mix(size: int, moves: Any, rates: Any, rule: Any, weights: Any, constants: A
     octaves = 4 * np.ceil(np.log2(high / low) / 4)
     nodes = np.ceil(2 ** (np.ceil(2 * np.log2(nodes)) / 2))
     result = np.full((len(orders), *q.shape), np.nan)
-    pending = (octaves > 0) & (octaves <= _MOST_OCTAVES) & (nodes > 0)
-    while (pending := pending & (nodes <= _MOST_NODES)).any():
+    pending = (octaves > 0) & (octaves <= MOST_OCTAVES) & (nodes > 0)
+    while (pending := pending & (nodes <= MOST_NODES)).any():
         count, span = int(nodes[first := pending.argmax()]), int(octaves[first])
         at = np.flatnonzero(pending & (nodes == count) & (octaves == span))
         at = at[: max(1, _BATCH // size**2 // count)]
@@ -52,11 +52,11 @@ def mix(size: int, moves: Any, rates: Any, rule: Any, weights: Any, constants: A
         t, own = t[:, None] * high[at], [x[at] for x in given]
         total = _sum(q[:, at], t, share, span, orders, weights, own)
         new, old = total[:tested, 0], result[:tested, 0, at]
-        agree = (abs(new - old) <= _AGREEMENT * new + 1e-290).all(axis=(0, 2, 3))
+        agree = (abs(new - old) <= AGREEMENT * new + 1e-290).all(axis=(0, 2, 3))
         result[:, :, at] = total
         pending[at] = ~agree & np.isfinite(new).all(axis=(0, 2, 3))
         nodes[at[~agree]] *= 2
-    result[:, :, nodes > _MOST_NODES] = np.nan
+    result[:, :, nodes > MOST_NODES] = np.nan
     return np.moveaxis(result, 2, -1)
 
 
@@ -83,7 +83,7 @@ def _start(q: Any, order: int) -> list[Any]:
     step, unit = np.ldexp(q, -doublings), np.zeros_like(q)
     unit[0] = np.eye(size)
     series, phis = unit, []
-    for k in range(_TERMS + order, 0, -1):
+    for k in range(TERMS + order, 0, -1):
         series = unit + _product(step, series) / k
         if k <= order + 1:
             phis.append(series / 2 if k == 3 else series)
@@ -120,7 +120,7 @@ def _sum(q: Any, top: Any, share: Any, octaves: int, orders: Any, weights: Any, 
     for first in range(0, len(top), block):
         for octave in range(octaves):
             t = np.ldexp(top[first : first + block], octave + 1 - octaves)
-            if octave % _RESTART == 0:
+            if octave % RESTART == 0:
                 phis = _start(q[:, None] * t[..., None, None], max(orders))
             else:
                 phis = _doubled(phis)

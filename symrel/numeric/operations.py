@@ -55,6 +55,11 @@ class Matrices:
     vanishing: bool = False
     constants: tuple[Expr, ...] = ()  # the parts of the weights that do not depend on TIME
 
+    @property
+    def doubles(self) -> int:
+        """About how many numbers the call holds for each point."""
+        return (len(self.orders) + 7) * self.slices * self.size**2
+
     def node(self, rates: Sequence[Expr], bounds: Sequence[Expr] = ()) -> Expr:
         order, moving = postorder(self.weights), {TIME}
         for node in order:

@@ -38,7 +38,7 @@ class Runner:
             if _is_positive(node, self._positive):
                 self._positive.add(node)
             if node.op == "matrices":
-                matrices += (len(node.value.orders) + 5) * node.value.slices * node.value.size**2
+                matrices += node.value.doubles
             alive += 1 - len(self._dying.get(node, ()))
             most = max(most, alive)
         self.chunk = max(1, min(_CHUNK, _HELD // (most + matrices)))

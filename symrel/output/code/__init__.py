@@ -1,0 +1,1 @@
+"""Stand-alone evaluators in C99 and in Python."""

@@ -1,0 +1,62 @@
+"""Measures as stand-alone source code."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from symrel import files
+from symrel.errors import InputError, LimitError, UnsupportedError, at, listing, unknown, warn
+from symrel.measures.planning import Measures
+from symrel.measures.programs import Program
+from symrel.measures.ranges import whole_parameters
+from symrel.model.model import Model
+from symrel.output.code import c, names, python
+
+_LANGUAGES = {"c": c.sources, "python": python.sources}
+
+
+def codegen(
+    model: Model,
+    measures: Measures = None,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    lang: Literal["c", "python"] = "c",
+    output: files.PathLike | None = None,
+    name: str | None = None,
+) -> dict[str, str]:
+    """Each generated file's text, by its name. With `output`, they are written to that folder.
+
+    `values` change the defaults, and every parameter stays an argument. `name` is that of the
+    files and the C functions, by default the model file's.
+    """
+    if lang not in _LANGUAGES:
+        raise unknown("language", lang, _LANGUAGES)
+    if output is not None and Path(output).is_file():
+        raise InputError(f"{output}: this is a file. Name a folder for the generated code.")
+    model = model.with_values(values) if values else model
+    with at(model.source):
+        sources = _LANGUAGES[lang](
+            _program(model, measures), names.stem(name or Path(model.source).stem)
+        )
+    if output is not None:
+        for file, text in sources.items():
+            files.write(Path(output, file), text)
+    return sources
+
+
+def _program(model: Model, measures: Measures) -> Program:
+    """Where clocks overlap, an Erlang law's shape sets the number of states, and cannot vary."""
+    try:
+        return Program(model, measures)
+    except UnsupportedError as error:
+        held = [name for name in whole_parameters(model) if model.parameters[name].value]
+        if not held or isinstance(error, LimitError):
+            raise
+    program = Program(model, measures, held)
+    warn(
+        f"the number of states depends on {listing(held)}, so the code gives NaN at any other"
+        " value. Generate it again with --set to change that."
+    )
+    return program
