@@ -66,11 +66,20 @@ def to_latex(
 
 
 def _round(latex: str) -> str:
-    return rf"\left({latex}\right)" if r"\frac" in latex or "(" in latex else f"({latex})"
+    return rf"\left({latex}\right)" if r"\frac" in latex else f"({latex})"
+
+
+def _grouped(latex: str) -> str:
+    """Square brackets go round round ones, and round ones round those."""
+    inner = latex.rfind(")") > latex.rfind("]")
+    opening, closing = "[]" if inner else "()"
+    if re.search(r"\\(frac|int|sum)", latex):
+        return rf"\left{opening}{latex}\right{closing}"
+    return opening + latex + closing
 
 
 def _bracket(piece: Piece, least: int) -> str:
-    return piece[0] if piece[1] >= least else _round(piece[0])
+    return piece[0] if piece[1] >= least else _grouped(piece[0])
 
 
 def _number(value: Fraction) -> Piece:
@@ -113,13 +122,15 @@ def _piece(node: Expr, pieces: Mapping[Expr, Piece], notation: Notation) -> Piec
         case "neg":
             return "-" + _bracket(parts[0], PRODUCT), SUM
         case "mul":
+            if all(x.op in ("number", "symbol", "dummy", "add") for x in node.args):
+                parts.sort(key=lambda part: part[0] == "t")  # (a + b)t, which is not a call of t
             return _product(parts), PRODUCT
         case "div":
             return rf"\frac{{{words[0]}}}{{{words[1]}}}", POWER
         case "pow":
             base = _bracket(parts[0], ATOM)
-            if re.search(r"[\^']", base) and not base.endswith(")"):
-                base = _round(base)
+            if re.search(r"[\^']", base) and not base.endswith((")", "]")):
+                base = _grouped(base)
             return f"{base}^{{{words[1]}}}", POWER
         case "integral":
             variable, low, high, _ = words

@@ -18,15 +18,28 @@ _GLYPHS = {
     **dict.fromkeys("()", 3.9),
     **dict.fromkeys("[].'|!", 2.8),
     **dict.fromkeys(",;", 4.5),
-    r"\,": 1.7, r"\infty": 10.0, r"\quad": 10.0, r"\partial": 5.9, r"\lim": 17.3,
-    r"\log": 14.7, r"\sin": 14.0, r"\cos": 15.1, r"\int": 8.0, r"\sum": 17.8,
-    r"\lambda": 5.9, r"\mu": 6.1, r"\theta": 5.0, r"\prime": 2.8,
+    r"\,": 1.7,
+    r"\infty": 10.0,
+    r"\quad": 10.0,
+    r"\partial": 5.9,
+    r"\lim": 17.3,
+    r"\log": 14.7,
+    r"\sin": 14.0,
+    r"\cos": 15.1,
+    r"\int": 8.0,
+    r"\sum": 17.8,
+    r"\lambda": 5.9,
+    r"\mu": 6.1,
+    r"\theta": 5.0,
+    r"\prime": 2.8,
 }
 # A sign's own width, and the space about it, which scripts go without.
 _SIGNS = {
     **dict.fromkeys(["+", "-", r"\times", r"\pm"], (7.8, 4.5)),
     **dict.fromkeys(["=", "<", ">", r"\ne", r"\le", r"\sim", r"\approx"], (7.8, 5.6)),
-    ":": (2.8, 5.6), r"\to": (10.0, 5.6), r"\cdot": (2.8, 4.5),
+    ":": (2.8, 5.6),
+    r"\to": (10.0, 5.6),
+    r"\cdot": (2.8, 4.5),
     **dict.fromkeys([r"\conv", r"\sconv"], (10.0, 4.5)),
 }
 _ACCENTS = {"bar", "hat", "tilde", "dot", "ddot", "vec", "overline", "underline", "widehat"}

@@ -158,7 +158,7 @@ def natural(label: str) -> tuple[int, str]:
 
 def tidied(value: Expr) -> Expr:
     """The shortest of: cancelled and factored, as it is, and with a factor taken into its sum."""
-    forms = [value]
+    forms = flatten([value])
     sums = [x for x in value.args if x.op == "add"] if value.op == "mul" else []
     if sums:
         rest = list(value.args)

@@ -125,7 +125,7 @@ def _compared(name: str, printed: list[float], expected: list[float]) -> StepChe
     worst = max(map(_difference, printed, expected), default=0.0)
     if worst > TOLERANCE:
         return StepCheck(name, "failed", f"they differ by {worst:.1g} of their size")
-    return StepCheck(name, "passed", f"to {-math.log10(TOLERANCE):.0f} digits")
+    return StepCheck(name, "passed", f"agreement to {-math.log10(TOLERANCE):.0f} digits")
 
 
 def _difference(a: float, b: float) -> float:

@@ -21,6 +21,7 @@ from symrel.measures.steps.letters import Letters, quantities
 from symrel.measures.steps.markov import Markov
 from symrel.measures.steps.renewal import Renewal
 from symrel.measures.steps.stated import stated_steps
+from symrel.measures.steps.visits import plainest
 from symrel.model.laws import General
 from symrel.model.model import Model
 from symrel.model.vocabulary import measure
@@ -108,7 +109,7 @@ class Derivation:
         return whole, stopped
 
     def _most_general(self) -> Model:
-        """The model with each exponential clock general, unless that brings in a race or a cycle."""
+        """The model with each exponential clock general, unless that makes a race or a cycle."""
         model = self.model
         expanded = self._expanded(model)
         for name, clock in self.model.clocks.items():
@@ -139,19 +140,16 @@ class Derivation:
         return [condition.latex(self.letters.notation) for condition in self.conditions]
 
     @cached_property
-    def own_parts(self) -> dict[Expr, Expr]:
-        """Each p, psi and transform with the model's own races. Lone clocks stay symbolic."""
+    def _own_races(self) -> dict[Expr, Expr]:
+        """Each p, psi and transform with the model's own laws in races that were general."""
         if not self.embedded or not self.kernel:
             return {}
-        racing = {
-            x for w in self.kernel.windows.values() for x in w.race.laws if len(w.race.laws) > 1
-        }
-        laws = {x: self.model.clocks[x].law for x in racing}
+        races = (window.race.laws for window in self.kernel.windows.values())
+        laws = {x: self.model.clocks[x].law for race in races if len(race) > 1 for x in race}
         laws = {x: law for x, law in laws.items() if not law.phases()}
-        own = self.embedded
-        if any(self.symbolic.clocks[x].law != law for x, law in laws.items()):
-            own = Embedded(self.letters, *self._kernels(self.symbolic.with_laws(laws)))
-        found = {}
+        if all(self.symbolic.clocks[x].law == law for x, law in laws.items()):
+            return {}
+        own, found = Embedded(self.letters, *self._kernels(self.symbolic.with_laws(laws))), {}
         for key, part in self.embedded.parts.items():
             same = own.parts.get(key)  # or none, if its clock is never the first to fire
             found[part.total] = same.value if same else ZERO
@@ -160,16 +158,19 @@ class Derivation:
 
     def particular(self) -> list[Equation]:
         """The p and psi that change when the model's own laws are put in."""
-        parts = self.embedded.parts.values() if self.embedded else ()
-        filled = flatten(self.model.fill(self.own_parts[x.total] for x in parts))
-        pairs = zip(parts, filled, flatten([x.value for x in parts]), strict=True)
-        return [Equation(x.total, (own,)) for x, own, before in pairs if own is not before]
+        parts = self.embedded.in_order() if self.embedded else []
+        filled = self.model.fill(self.inlined([x.total for x in parts]))
+        return [
+            Equation(part.total, (plainest(*flatten([own])),))
+            for part, own in zip(parts, filled, strict=True)
+            if own is not part.value
+        ]
 
     def inlined(self, roots: list[Expr]) -> list[Expr]:
         """Symbols of the steps in the parameters alone, by way of the equations as printed."""
         equations = self.steps.defining() if self.steps else ()
         meanings = {x.left: x.sides[-1] for x in equations if x.left.op == "symbol"}
-        meanings |= self.own_parts
+        meanings |= self._own_races
         for _ in range(len(meanings)):
             if meanings.keys().isdisjoint(find(roots, "symbol")):
                 break

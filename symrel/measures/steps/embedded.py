@@ -48,6 +48,7 @@ class Part:
     integral: Expr  # that defines `total`
     transform: Expr  # in closed form
     value: Expr
+    brief: Expr  # the transform; for a step at a rate, that rate times the symbol of its sojourn
 
 
 class Embedded:
@@ -62,6 +63,10 @@ class Embedded:
         self._past_failure: dict[Node, set[Node]] = {}
         self.whole = whole and self._renamed(whole)
         self.stopped = stopped and self._renamed(stopped)
+
+    def in_order(self) -> list[Part]:
+        """The steps, then the sojourns."""
+        return sorted(self.parts.values(), key=lambda part: part.key.target is None)
 
     @property
     def has_passages(self) -> bool:
@@ -135,7 +140,11 @@ class Embedded:
             (value,) = self.closed([substitute(amount / period.scale, {S: ZERO})])
         integral = self._integral(kernel, point, via, flows)
         symbols = self._symbols(key, tag)
-        self.parts[key] = Part(key, *symbols, integral, tidied(transform), tidied(value))
+        brief = transform = tidied(transform)
+        if flows and point in kernel.windows and not any(x.move.clock for x in flows):
+            stay = self._part(kernel, point, via, [], "").transformed
+            brief = flatten([add(x.move.weight for x in flows)])[0] * stay
+        self.parts[key] = Part(key, *symbols, integral, transform, tidied(value), brief)
         return self.parts[key]
 
     def _integral(self, kernel: Kernel, point: int, via: int, flows: list[Flow]) -> Expr:

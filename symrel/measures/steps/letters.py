@@ -52,7 +52,7 @@ class Letters:
         return latex
 
     def stem(self, letter: str, alone: bool = False) -> str:
-        """The letter, in another face if the model has it with a subscript, or if `alone` at all."""
+        """The letter, in another face if the model has it with a subscript or, if `alone`, bare."""
         if any(x.startswith(f"{letter}_") or (alone and x == letter) for x in self._taken):
             return _SECOND_CHOICE.get(letter, rf"\mathsf{{{letter}}}")
         return letter

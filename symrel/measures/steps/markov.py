@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from symrel.algebra.elimination import Row, entries
+from symrel.algebra.elimination import Row
 from symrel.algebra.graph import closed_classes
-from symrel.algebra.readable_steps import Cancelling
 from symrel.expression.arranging import flatten
 from symrel.expression.breaking import Equation, equation
 from symrel.expression.nodes import INF, ONE, ZERO, Expr, S, add
@@ -16,7 +15,7 @@ from symrel.measures.rewards import END, START, Reward, renewal_rows
 from symrel.measures.steps.analysis import Analysis, Steps, chances, from_start, limit, up_to_t
 from symrel.measures.steps.letters import Letters, Quantity
 from symrel.measures.steps.renewal import MTSF
-from symrel.measures.steps.visits import Visits, visits
+from symrel.measures.steps.visits import Visits, in_rates, visits
 
 
 class _Rates:
@@ -74,7 +73,7 @@ class _Rates:
         for key in self.states if s is not ZERO else ():
             exits = rows[key].exits
             rows[key] = Row({**exits, END: s + exits.get(END, ZERO)}, {})
-        found = visits(rows, first, Cancelling(entries(rows)), name)
+        found = visits(rows, first, in_rates, name)
         failing = {key: row.exits[END] for key, row in self.rows.items() if END in row.exits}
         if first == START:
             return found, found.weights[START]
@@ -203,7 +202,7 @@ class Markov:
         classes = sorted((sorted(x, key=order) for x in classes), key=lambda x: order(x[0]))
         steps.classes = [[chain.labels[key] for key in members] for members in classes]
         steps.irreducible = len(classes[0]) == len(chain.states)
-        reached = chances(rows, classes, Cancelling(entries(rows))) if len(classes) > 1 else [ONE]
+        reached = chances(rows, classes, in_rates(rows)) if len(classes) > 1 else [ONE]
         balance, solved = steps.shared["balance"], steps.shared["stationary"] = [], []
         for k, (members, chance) in enumerate(zip(classes, reached, strict=True), 1):
             if len(classes) > 1:
@@ -214,7 +213,7 @@ class Markov:
                 balance.append(Equation(chain.leaving[key] * share(key), (entering,)))
             balance.append(Equation(add(map(share, members)), (chance,)))
             inside = {key: rows[key] for key in members}
-            found = visits(inside, members[0], Cancelling(entries(inside)), partial(chain.of, "u"))
+            found = visits(inside, members[0], in_rates, partial(chain.of, "u"))
             whole = of("L", k if len(classes) > 1 else "")
             solved += [equation(share(x), chance * found.weights[x] / whole) for x in members]
             total = found.simplest(found.total(dict.fromkeys(members, ONE)))

@@ -13,7 +13,6 @@ from functools import partial
 
 from symrel.algebra.elimination import Row
 from symrel.algebra.graph import closed_classes
-from symrel.algebra.readable_steps import Complements
 from symrel.expression.arranging import flatten
 from symrel.expression.breaking import Equation, equation
 from symrel.expression.latex import to_latex, typeset
@@ -24,7 +23,7 @@ from symrel.measures.rewards import END, START, renewal_rows, time_in
 from symrel.measures.steps.analysis import Analysis, Steps, chances, from_start, limit, up_to_t
 from symrel.measures.steps.embedded import Embedded
 from symrel.measures.steps.letters import Quantity
-from symrel.measures.steps.visits import Visits, visits
+from symrel.measures.steps.visits import Visits, in_probabilities, visits
 
 Rows = dict[int, Row[Expr]]
 MTSF = typeset(r"\mathrm{MTSF}")
@@ -49,12 +48,13 @@ class Renewal:
         ordinary = {x.key for row in embedded.sums[False] for x in row}
         groups = "probabilities", "sojourns", "absorbed", "transforms"
         shared |= {name: [] for name in groups}
-        for key, part in embedded.parts.items():
+        for part in embedded.in_order():
+            key = part.key
             absorbed = embedded.whole and (key.taboo or (key.target and key not in ordinary))
             group = "absorbed" if absorbed else "probabilities" if key.target else "sojourns"
             shared[group].append(equation(part.total, part.integral, part.value))
             if not (absorbed and key.target and key.target.state in self._failed()):
-                shared["transforms"].append(equation(part.transformed, part.transform))
+                shared["transforms"].append(equation(part.transformed, part.brief))
         shared["lengths"] = list(embedded.lengths.values())
         for stopped, rows in embedded.sums.items():
             name = "absorbed-sums" if stopped and embedded.whole else "sums"
@@ -64,8 +64,8 @@ class Renewal:
     def _failed(self) -> tuple[str, ...]:
         return self.embedded.stopped.model.failed if self.embedded.stopped else ()
 
-    def _at_zero(self, expression: Expr) -> Expr:
-        """In p and psi, with 1 - p_11 as the rest of its row where that is no longer."""
+    def _at_zero(self, expression: Expr, stopped: bool = False) -> Expr:
+        """In p and psi. Unless `stopped`, 1 - p_11 is the rest of its row if that is no longer."""
 
         def rule(node: Expr) -> Expr:
             if node in self.embedded.lengths:
@@ -75,7 +75,7 @@ class Renewal:
                 taken = [x for x in row if -x in terms]
                 if terms.issuperset(row):
                     node = add([ONE, *(x for x in node.args if x not in row)])
-                elif ONE in terms and 0 < len(row) - len(taken) <= len(taken):
+                elif ONE in terms and not stopped and 0 < len(row) - len(taken) <= len(taken):
                     kept = (x for x in node.args if x is not ONE and -x not in taken)
                     node = add([*(x for x in row if x not in taken), *kept])
             return node
@@ -93,7 +93,7 @@ class Renewal:
             exits = {target: x for target, x in row.exits.items() if target != END}
             discounted[key] = Row(exits | {END: 1 - add(exits.values())}, {})
         name = partial(self._weight, kernel, stem, "s")
-        found = visits(discounted, first, Complements(), name)
+        found = visits(discounted, first, in_probabilities, name)
         back = {key: row.exits[first] for key, row in rows.items() if first in row.exits}
         return found, found.simplest(flatten([found.weights[first] - found.total(back)])[0])
 
@@ -106,7 +106,7 @@ class Renewal:
         names = {name("s", key): name("0", key) for key in found.weights}
 
         def at_zero(x: Expr) -> Expr:
-            return flatten([self._at_zero(substitute(x, names))])[0]
+            return flatten([self._at_zero(substitute(x, names), kernel.chain.stopped)])[0]
 
         weights = {key: at_zero(x) for key, x in found.weights.items()}
         named = [Equation(names[x.left], (at_zero(x.sides[0]),)) for x in found.definitions]
@@ -183,8 +183,10 @@ class Renewal:
         top, under = of("N", quantity.number, at="0"), of("D", 1, at="0")
         analysis.limit = [
             equation(MTSF, *sides, top / under),
-            equation(top, at_zero.total({key: self._at_zero(x) for key, x in earned.items()})),
-            equation(under, *flatten([self._at_zero(substitute(bottom, names))])),
+            equation(
+                top, at_zero.total({key: self._at_zero(x, True) for key, x in earned.items()})
+            ),
+            equation(under, *flatten([self._at_zero(substitute(bottom, names), True)])),
             *at_zero.definitions,
         ]
 
@@ -234,18 +236,18 @@ class Renewal:
         steps.classes = [[self._label(kernel, key) for key in members] for members in classes]
         start = from_start(rows)[1]
         steps.irreducible = len(classes) == 1 and start in classes[0]
-        reached = chances(rows, classes, Complements()) if len(classes) > 1 else [ONE]
+        reached = chances(rows, classes, in_probabilities(rows)) if len(classes) > 1 else [ONE]
         cycles, stated = [], steps.shared.setdefault("cycle", [])
         for k, (members, chance) in enumerate(zip(classes, reached, strict=True), 1):
             inside = {key: rows[key] for key in members}
             if not steps.irreducible:
                 name, length = partial(self._weight, kernel, "u", ""), of("L", k)
-                weights = visits(inside, members[0], Complements(), name)
+                weights = visits(inside, members[0], in_probabilities, name)
             elif found.cleared:
                 weights, length = self._without_s(kernel, found, "U"), of("D", 2, r"\prime", "0")
             else:  # found anew, because pivots at s = 0 are short sums
                 name, length = partial(self._weight, kernel, "U", "0"), of("D", 2, r"\prime", "0")
-                weights = visits(inside, start, Complements(), name, may_clear=False)
+                weights = visits(inside, start, in_probabilities, name, may_clear=False)
             if len(classes) > 1:
                 stated.append(equation(of("h", k), chance))
                 chance = of("h", k)

@@ -19,6 +19,7 @@ from symrel.measures.problems import PERIOD_MEANS
 from symrel.measures.steps.checking import at_values
 from symrel.measures.steps.derivation import Derivation
 from symrel.measures.steps.renewal import MTSF
+from symrel.measures.steps.visits import plainest
 from symrel.model.vocabulary import measure
 
 MOST_SOLVED = 100  # states, for which closed forms are sought
@@ -91,8 +92,13 @@ class Results:
             return {}
         return {x: derived[repr(x)] for x in measures if derived}
 
+    @cached_property
+    def forms(self) -> dict[Expr, Expr]:
+        """The same as they are printed."""
+        return {x: plainest(formula.inlined) for x, formula in self.formulas.items()}
+
     def closed_forms(self) -> list[Equation]:
-        found = [Equation(self._symbol(x), (f.inlined,)) for x, f in self.formulas.items()]
+        found = [Equation(self._symbol(x), (form,)) for x, form in self.forms.items()]
         operations = len(postorder(x.sides[0] for x in found))
         if operations > _LONGEST:
             self.obstacles["formulas"] = f"they take {operations:,} operations"
@@ -115,10 +121,10 @@ class Results:
 
     def kernel_values(self) -> dict[Expr, float]:
         """Each p and psi at the model's values, if all have one."""
-        embedded, own = self._derivation.embedded, self._derivation.own_parts
-        names = [part.total for part in embedded.parts.values()] if embedded else []
+        embedded = self._derivation.embedded
+        names = [part.total for part in embedded.in_order()] if embedded else []
         with suppress(SymrelError):
-            found = at_values(self._model, [own[x] for x in names])
+            found = at_values(self._model, self._derivation.inlined(names))
             if not any(map(math.isnan, found)):
                 return dict(zip(names, found, strict=True))
         return {}

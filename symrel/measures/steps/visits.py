@@ -15,16 +15,22 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from symrel.algebra.elimination import Recording, Row, eliminate
+from symrel.algebra.elimination import Recording, Row, eliminate, entries
 from symrel.algebra.factoring import factored, tidy
-from symrel.algebra.rational import Budget, Ratio, Ring
+from symrel.algebra.graph import components
+from symrel.algebra.rational import Budget, Ratio, Ring, as_ratio
+from symrel.algebra.readable_steps import Cancelling, Complements
 from symrel.errors import LimitError
 from symrel.expression.arranging import flatten, size
 from symrel.expression.breaking import Equation
-from symrel.expression.nodes import ONE, Expr, add
-from symrel.expression.walk import substitute
+from symrel.expression.nodes import INF, ONE, ZERO, Expr, add
+from symrel.expression.walk import find, postorder, substitute
 
+Rows = Mapping[int, Row[Expr]]
+
+_OUTSIDE = 10**9  # the key of a row that stands for all the states that are solved already
 _CLEARED_STATES, _CLEARED = 10, Budget(terms=400, products=50_000)
+_PLAIN_TERMS = 70
 _INLINE = 30  # names and numbers, of weights so short that they need no names of their own
 
 
@@ -36,7 +42,7 @@ class Visits:
 
     def total(self, amounts: Mapping[int, Expr]) -> Expr:
         """The sum of each state's weight times its amount."""
-        terms = [self.weights[key] * x for key, x in amounts.items() if key in self.weights]
+        terms = [x * self.weights[key] for key, x in amounts.items() if key in self.weights]
         return flatten([add(terms)])[0]
 
     def simplest(self, expression: Expr) -> Expr:
@@ -68,25 +74,33 @@ class _Traced:
 
 
 def visits(
-    rows: Mapping[int, Row[Expr]],
+    rows: Rows,
     first: int,
-    numbers: Recording,
+    numbers: Callable[[Rows], Recording],
     name: Callable[[int], Expr],
     may_clear: bool = True,
 ) -> Visits:
     """The weights of the rows' states, as polynomials where those are short."""
-    traced: Any = _Traced(numbers)
-    eliminate(traced.rows({key: Row(row.exits, {}) for key, row in rows.items()}), traced, first)
     weights, definitions = {first: ONE}, []
-    for key, (pivot, sources) in reversed(traced.entries.items()):
-        (weight,) = flatten([add(weights[i] * x for i, x in sources.items()) / pivot])
-        weights[key] = name(key)
-        definitions.append(Equation(name(key), (weight,)))
+    # Each component is solved in terms of those before it, which keeps every step short.
+    for members in reversed(components({x: row.exits for x, row in rows.items() if x != first})):
+        entering = {
+            key: add(rows[i].exits[key] * u for i, u in weights.items() if key in rows[i].exits)
+            for key in members
+        }
+        block = {key: Row(rows[key].exits, {}) for key in members}
+        block[_OUTSIDE] = Row({key: x for key, x in entering.items() if x is not ZERO}, {})
+        traced: Any = _Traced(numbers(block))
+        eliminate(traced.rows(block), traced, _OUTSIDE)
+        for key, (pivot, sources) in reversed(traced.entries.items()):
+            inflow = add(x * weights.get(i, ONE) for i, x in sources.items())
+            weights[key] = name(key)
+            definitions.append(Equation(name(key), (*flatten([inflow / pivot]),)))
     if may_clear and len(rows) <= _CLEARED_STATES and (cleared := _cleared(weights, definitions)):
         length = _length(cleared.values())
         if length <= _INLINE:
             return Visits(cleared, [], True)
-        if length <= 1.5 * _length(x.sides[0] for x in definitions):
+        if length <= 1.3 * shared_length([x.sides[0] for x in definitions]):
             keys = [key for key in rows if key in cleared]
             named = [Equation(name(key), (cleared[key],)) for key in keys]
             return Visits({key: name(key) for key in keys}, named, True)
@@ -95,6 +109,19 @@ def visits(
 
 def _length(expressions: Iterable[Expr]) -> int:
     return sum(map(size, expressions))
+
+
+def shared_length(expressions: list[Expr]) -> int:
+    """As `_length`, if each repeated part were written once."""
+    return len(expressions) + sum(len(x.args) - 1 for x in postorder(expressions) if x.args)
+
+
+def in_probabilities(rows: Rows) -> Recording:
+    return Complements()
+
+
+def in_rates(rows: Rows) -> Recording:
+    return Cancelling(entries(rows))
 
 
 def _cleared(weights: dict[int, Expr], definitions: list[Equation]) -> dict[int, Expr] | None:
@@ -114,3 +141,16 @@ def _cleared(weights: dict[int, Expr], definitions: list[Equation]) -> dict[int,
     if sum(ratio.terms for ratio in ratios.values()) > _CLEARED.terms:
         return None
     return {key: factored(ratio) for key, ratio in ratios.items()}
+
+
+def plainest(expression: Expr) -> Expr:
+    """Cancelled and factored, unless that is much longer: a fraction in a fraction reads badly."""
+    try:
+        ratio = as_ratio(expression, _CLEARED)
+    except LimitError:
+        return expression
+    if ratio.terms > _PLAIN_TERMS or INF in find([expression], "constant"):
+        return expression
+    stacked = len(find([x for node in find([expression], "div") for x in node.args], "div"))
+    cancelled = factored(ratio)
+    return cancelled if size(cancelled) < size(expression) + 12 * stacked else expression

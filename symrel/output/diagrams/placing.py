@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 Cells = NDArray[np.int64]
 
 _ANNEALED = 32  # states
-_RUNS, _MOVES = 24, 110  # the latter for each state
+_RUNS, _MOVES = 32, 130  # the latter for each state
 _HOT, _COLD = 4.0, 0.08
 _CROSSING, _OBSTACLE = 4.0, 16.0  # each against an arrow one cell long
 _CLEARANCE = 0.33  # of a cell, between an arrow and a state that it passes
@@ -28,8 +28,11 @@ def place(count: int, pairs: Iterable[tuple[int, int]], first: int, columns: int
         return _stacked(count, edges.reshape(-1, 2), first)
     rows = max(math.ceil(1.8 * count / columns), 3 + (count > 5))
     grid = np.array([(x, y) for y in range(rows) for x in range(columns)])
-    cells = grid[_annealed(_Cost(grid, edges, count, first), len(grid), count)]
-    return cells - cells.min(axis=0)
+    cells = grid[_annealed(_Cost(grid, edges, count, first), len(grid), columns, count)]
+    cells -= cells.min(axis=0)
+    far = cells.max(axis=0)
+    cells = np.where(2 * cells[first] > far, far - cells, cells)  # a reader starts at the top left
+    return cells[:, ::-1] if far[0] < far[1] < columns else cells
 
 
 class _Cost:
@@ -53,17 +56,17 @@ class _Cost:
         astride = side[:, :, self._from] * side[:, :, self._to] < 0
         crossings = (astride & astride.transpose(0, 2, 1)).sum((1, 2)) / 2
         xy = self._grid[at]
-        low = xy.min(1)
+        low, high = xy.min(1), xy.max(1)
         return (
             self._length[a, b].sum(1)
             + _CROSSING * crossings
             + _OBSTACLE * self._blocks[triples].sum((1, 2))
-            + 0.4 * (xy[:, :, 1].max(1) - low[:, 1])  # a page has width to spare, but not height
-            + (xy[:, self._first] - low) @ (0.3, 0.1)  # a reader starts at the top left
+            + 0.4 * (high - low)[:, 1]  # a page has width to spare, but not height
+            + 0.3 * np.minimum(xy[:, self._first] - low, high - xy[:, self._first]).sum(1)
         )
 
 
-def _annealed(cost: _Cost, cells: int, count: int) -> Cells:
+def _annealed(cost: _Cost, cells: int, columns: int, count: int) -> Cells:
     random, runs = np.random.default_rng(0), np.arange(_RUNS)
     orders = random.permuted(np.tile(np.arange(cells), (_RUNS, 1)), axis=1)
     costs = cost(orders)
@@ -71,6 +74,8 @@ def _annealed(cost: _Cost, cells: int, count: int) -> Cells:
         i, j = random.integers(count, size=_RUNS), random.integers(cells, size=_RUNS)
         trial = orders.copy()
         trial[runs, i], trial[runs, j] = orders[runs, j], orders[runs, i]
+        if step % 8 == 0:  # or all move over by a cell, so that no run is trapped at an edge
+            trial = (orders + random.choice([1, -1, columns, -columns], (_RUNS, 1))) % cells
         new = cost(trial)
         taken = new - costs < heat * random.standard_exponential(_RUNS)
         orders[taken], costs[taken] = trial[taken], new[taken]

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from symrel.expression.breaking import Equation
 from symrel.expression.nodes import ONE, Expr, S, T, lst, symbol
 from symrel.expression.parser import Argument
-from symrel.expression.tex import breakable
+from symrel.expression.tex import breakable, name_latex
+from symrel.expression.walk import find
 from symrel.kernel.chain import Node
 from symrel.measures.steps.derivation import MOST_STATES, Derivation
 from symrel.model.laws import General
@@ -20,6 +23,7 @@ from symrel.output.diagrams.routing import Layout
 from symrel.output.reports.sheet import Sheet
 
 MOST_DRAWN, MOST_ARROWS, MOST_PARAMETERS = 32, 100, 120
+_LISTED, _SEARCHED = 5, 500  # transitions, for the place of a parameter
 _TALLEST = 560.0  # points, of a figure
 _NARROW_STATES = 5  # that are drawn within one of two columns
 
@@ -62,24 +66,46 @@ class Description:
 
     def parameters(self) -> list[list[str]]:
         """Symbol, name, meaning and value."""
-        math = self._sheet.math
-        return [
-            [
-                math(symbol(name)),
-                breakable(name),
-                breakable(x.about),
-                math(x.value) if x.value else "",
-            ]
-            for name, x in self._model.parameters.items()
+        rows = []
+        for name, x in self._model.parameters.items():
+            latex = self._sheet.math(symbol(name))
+            own = "" if latex == f"${name_latex(name)}$" else breakable(name)
+            value = self._sheet.math(x.value) if x.value else ""
+            value = re.sub(r"^\$\\frac\{(\d+)\}\{(\d+)\}\$$", r"$\1/\2$", value)
+            rows.append([latex, own, breakable(x.about) or self._uses(symbol(name)), value])
+        return rows
+
+    def _uses(self, parameter: Expr) -> str:
+        """Where a parameter stands, for one that has no `about`."""
+        model, cdf = self._model, self._letters.notation.of_clock
+
+        def holds(*roots: Expr) -> bool:
+            return parameter in find(roots, "symbol")
+
+        uses = []
+        moves = [x for x in model.transitions[:_SEARCHED] if holds(x.rate or x.prob)]
+        if len(moves) > _LISTED or (moves and len(model.transitions) > _SEARCHED):
+            uses.append("several transitions")
+        else:
+            uses += self.moves(moves) if moves else []
+        uses += [
+            f"${cdf('cdf', x)}$" for x, c in model.clocks.items() if holds(*c.law.expressions())
         ]
+        named = {**model.measures, **model.equations}
+        names = [x for x, root in named.items() if holds(root)]
+        names += [x for x, weights in model.time_in.items() if holds(*weights.values())]
+        uses += map(breakable, names[:_LISTED])
+        uses += ["the initial state"] * holds(*model.initial.values())
+        return f"in {', '.join(uses)}" if uses else ""
 
     def clocks(self) -> list[list[str]]:
         """Distribution function, name and law."""
-        cdf = self._letters.notation.of_clock
-        return [
-            [f"${cdf('cdf', name)}(t)$", breakable(name), self.law(clock.law)]
-            for name, clock in self._model.clocks.items()
-        ]
+        rows = []
+        for name, clock in self._model.clocks.items():
+            cdf = self._letters.notation.of_clock("cdf", name)
+            own = "" if cdf == name_latex(name) else breakable(name)
+            rows.append([f"${cdf}(t)$", own, self.law(clock.law)])
+        return rows
 
     def law(self, law: Family) -> str:
         arguments = (f"{breakable(key)} {self._argument(x)}" for key, x in law.arguments.items())
@@ -112,13 +138,14 @@ class Description:
         nodes += map(Node, set(model.states) - {node.state for node in nodes})
         self._letters.label_all(nodes)
         entries = self._entries()
+        numbered = all(name == f"S{number}" for name, number in self._letters.numbers.items())
         return [
             [
                 self.state(self._letters.label(node)),
-                breakable(node.state),
+                "" if numbered else breakable(node.state),
                 ("up" if node.state in model.up else "down")
                 + ", failed" * (node.state in model.failed and model.failed != model.down),
-                entries.get(node, "never reached") if kernel else self._regenerative(node.state),
+                self._regenerative(node, entries),
                 ", ".join(self._clocks(node)),
             ]
             for node in sorted(nodes, key=self._letters.order)
@@ -136,9 +163,12 @@ class Description:
             for i, node in enumerate(chain.nodes)
         }
 
-    def _regenerative(self, state: str) -> str:
-        return "yes" if state in self._regenerative_states() else "no"
+    def _regenerative(self, node: Node, entries: dict[Node, str]) -> str:
+        if entries:
+            return entries.get(node, "never reached")
+        return "yes" if node.state in self._regenerative_states else "no"
 
+    @cached_property
     def _regenerative_states(self) -> set[str]:
         if entries := self._entries():
             never = {node.state for node in entries} - {
@@ -168,7 +198,7 @@ class Description:
         model, page = self._model, self._sheet.page
         if len(model.states) > MOST_DRAWN:
             return None
-        shown = content(model, self._letters, self._regenerative_states())
+        shown = content(model, self._letters, self._regenerative_states)
         if len(shown.arrows) > MOST_ARROWS:
             return None
         spans = page.columns > 1 and len(model.states) > _NARROW_STATES

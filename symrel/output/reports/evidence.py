@@ -28,7 +28,7 @@ class Evidence:
 
 def gather(derivation: Derivation, results: Results, general: bool, seed: int) -> Evidence:
     model = derivation.model
-    closed = {x: formula.inlined for x, formula in results.formulas.items()}
+    closed = results.forms
     steps: list[StepCheck] = []
     own = False
     if derivation.steps or closed:

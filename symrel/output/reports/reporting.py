@@ -146,6 +146,7 @@ def _context(derivation: Derivation, sheet: Sheet) -> dict[str, Any]:
         "letter": derivation.letters.stem,
         "text": breakable,
         "number": tabulating.number,
+        "with_numbers": tabulating.with_numbers,
         "numeric": numeric,
         "most_parameters": description.MOST_PARAMETERS,
     }

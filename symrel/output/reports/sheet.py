@@ -13,13 +13,15 @@ from symrel.expression.arranging import name_shared, size
 from symrel.expression.breaking import Breaker, Equation, Line
 from symrel.expression.latex import to_latex
 from symrel.expression.metrics import width
-from symrel.expression.nodes import Expr, symbol
-from symrel.expression.walk import postorder, substitute, substitute_all
+from symrel.expression.nodes import Expr, rebuild, symbol
+from symrel.expression.walk import find, rewrite, substitute, substitute_all
 from symrel.measures.steps.letters import Letters
+from symrel.measures.steps.visits import shared_length
 from symrel.output.reports import tabulating
 
 _NUMBER, _GUTTER = 34.0, 22.0  # points, for an equation's number and between equations in a row
 _MOST_ABREAST = 4
+_SMALL_FRACTION = 5  # names and numbers, of one that is legible inside another
 _REPETITIVE = 1.5  # written out against shared, past which repeated parts get names
 
 
@@ -102,17 +104,33 @@ class Sheet:
         equations = list(equations)
         places = [i for i, x in enumerate(equations) if size(x.sides[-1]) > 8]
         roots = [equations[i].sides[-1] for i in places]
-        distinct = sum(len(node.args) - 1 for node in postorder(roots) if node.args) + len(roots)
-        if sum(map(size, roots)) <= max(_REPETITIVE * distinct, 40):
-            return equations
-        numbers = count()
-        roots, definitions = name_shared(roots, lambda stem: f"#{next(numbers)}")
-        names: dict[Expr, Expr] = {}
-        for name, part in definitions.items():
-            names[symbol(name)] = self._breaker.name(substitute(part, names))
-        for i, root in zip(places, substitute_all(roots, names), strict=True):
+        if sum(map(size, roots)) > max(_REPETITIVE * shared_length(roots), 40):
+            numbers = count()
+            roots, definitions = name_shared(roots, lambda stem: f"#{next(numbers)}")
+            names: dict[Expr, Expr] = {}
+            for name, part in definitions.items():
+                (part,) = self._unstacked([substitute(part, names)])
+                names[symbol(name)] = self._breaker.name(part)
+            roots = substitute_all(roots, names)
+        for i, root in zip(places, self._unstacked(roots), strict=True):
             equations[i] = Equation(equations[i].left, (*equations[i].sides[:-1], root))
         return equations
+
+    def _unstacked(self, roots: list[Expr]) -> list[Expr]:
+        """With a name for each half of a fraction that holds more than a small fraction."""
+
+        def is_tall(half: Expr) -> bool:
+            inner = find([half], "div")
+            return any(size(x) > _SMALL_FRACTION or len(find([x], "div")) > 1 for x in inner)
+
+        def rule(node: Expr) -> Expr:
+            if node.op != "div":
+                return node
+            return rebuild(
+                node, tuple(self._breaker.name(x) if is_tall(x) else x for x in node.args)
+            )
+
+        return rewrite(roots, rule)
 
     def _rows(self, blocks: list[list[Line]], end: str) -> list[str]:
         """Short equations stand abreast."""

@@ -1,4 +1,4 @@
-"""Tables that fit: long cells wrap, wide tables span both columns, and long ones are cut in parts."""
+"""Tables that fit: long cells wrap, wide tables span both columns, and long ones are cut up."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from symrel.expression.metrics import text_width, width
+from symrel.expression.tex import breakable
 from symrel.output.tables import latex_number
 
 _SMALL, _PADDING = 0.94, 12.0  # the width of \small type, and the points between two columns
@@ -27,6 +28,13 @@ class Fitted:
 
 def number(value: float, digits: int = 6) -> str:
     return f"${latex_number(value, digits)}$"
+
+
+def with_numbers(text: str) -> str:
+    """Plain text in LaTeX, with 2.8e-05 and the like set as numbers."""
+    pieces = re.split(r"(?<![\w.])(\d+(?:\.\d+)?e[-+]\d+)\b", text)
+    words = (number(float(x), 15) if i % 2 else breakable(x) for i, x in enumerate(pieces))
+    return " ".join(filter(None, words))
 
 
 def fitted(header: Sequence[str], rows: list[Sequence[str]], column: float, page: float) -> Fitted:
