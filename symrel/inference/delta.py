@@ -26,7 +26,8 @@ from symrel.kernel.conditions import Condition
 from symrel.measures.deriving import derive, namer
 from symrel.measures.formula import Context, Formula, Formulas, further
 from symrel.measures.planning import Measures, requested
-from symrel.model.laws import Law
+from symrel.model.filling import fill
+from symrel.model.laws import General, Law
 from symrel.model.model import Model
 
 _WRITTEN_OUT = 70  # a longer variance is given in terms of the gradient's names
@@ -100,7 +101,8 @@ def delta_method(
         infinite = [measure for measure, x in derived.items() if x.inlined is INF]
         for measure, formula in derived.items():
             if measure not in infinite:
-                sheet.measure(keys, measure, changed(formula.inlined), unknowns, entries, n, z)
+                (node,) = fill([formula.inlined], _moving_laws(design), integrals=True)
+                sheet.measure(keys, measure, changed(node), unknowns, entries, n, z)
         conditions = [
             replace(x, left=changed(x.left), right=changed(x.right))
             for formula in derived.values()
@@ -232,6 +234,14 @@ def _variance(slopes: Mapping[str, Expr], entries: Mapping[tuple[str, str], Expr
         x * slopes[a] ** 2 if a == b else 2 * x * slopes[a] * slopes[b]
         for (a, b), x in entries.items()
     )
+
+
+def _moving_laws(design: Design) -> dict[str, Law]:
+    """A transform such as lst(repair, x) hides its law's unknowns, so it must be written out."""
+    return {
+        name: x.law if set(symbols(x.law.expressions())) & set(design.unknowns) else General()
+        for name, x in design.model.clocks.items()
+    }
 
 
 def _rates(law: Law) -> list[Expr]:

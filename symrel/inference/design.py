@@ -13,6 +13,7 @@ from symrel.expression.nodes import ZERO, Expr, S, symbol
 from symrel.expression.walk import find, substitute, symbols
 from symrel.inference.blocks import Block, Source, blocks_of, with_free_arguments
 from symrel.inference.ranges import Range
+from symrel.measures.ranges import whole_parameters
 from symrel.model import values as reading
 from symrel.model.laws import General, JointLaw
 from symrel.model.laws.bounded import Deterministic
@@ -102,8 +103,7 @@ def design_for(model: Model, columns: Collection[str], known: Names = None) -> D
 
 def planned(model: Model, columns: Names, known: Names) -> Design:
     """For data that are yet to be gathered. An Erlang law's shape is then known."""
-    shapes = symbols(need.left for need in model.requirements if need.relation == "whole")
-    held = [*names_of(known), *shapes]
+    held = [*names_of(known), *whole_parameters(model)]
     design = design_for(model, names_of(columns) or usual_columns(model, held), held)
     if not design.unknowns:
         raise InputError("nothing is left to estimate. Name what is observed with --column.")

@@ -203,7 +203,8 @@ def _bayesian(
     random: Generator,
     draws: int,
 ) -> _Found:
-    model, notes, ranges = design.model, [], design.ranges
+    model, ranges = design.model, design.ranges
+    notes: list[str] = []
     drawn: dict[str, Any] = {}
     if stray := set(symbols(x for b in design.symbolic_blocks for x in b.arguments)) & set(
         priors
@@ -250,7 +251,8 @@ def _evaluated(
     count, lost = table.shape[1], table.shape[1] - good.sum()
     if lost > intervals.MOST_LOST * count:
         raise UnsupportedError(
-            f"{lost} of {count} {fault}, too many to leave out. Use the default interval, or add data."
+            f"{lost} of {count} {fault}, too many to leave out."
+            " Use the default interval, or add data."
         )
     notes = [f"{lost} of {count} {fault}, and are left out."] if lost else []
     return (

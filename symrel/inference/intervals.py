@@ -87,7 +87,7 @@ def bootstrap(value: Any, replicates: Any, level: float, limits: Range) -> Estim
 
 
 def posterior(draws: Any, level: float) -> Estimate:
-    """The mean, the standard deviation and the shortest interval that holds `level` of the draws."""
+    """The mean, the standard deviation and the shortest interval with `level` of the draws."""
     ordered = np.sort(draws, axis=0)
     inside = int(np.ceil(level * len(ordered))) - 1
     with np.errstate(all="ignore"):

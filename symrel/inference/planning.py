@@ -106,7 +106,7 @@ def plan(
                 )
 
             for name, stderr in errors(sizes(design, 1)).items() if width is not None else ():
-                if np.isfinite(stderr).all():
+                if width and np.isfinite(stderr).all():
                     needed[name] = _least_size(partial(around, name, stderr), width)
                 found[name] = around(name, stderr, needed.get(name, 1))
             if n is not None:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from symrel import progress
-from symrel.errors import InputError
+from symrel.errors import InputError, SymrelWarning
 from symrel.expression.nodes import symbol
 from symrel.expression.walk import find
 from symrel.inference.ranges import Range, measure_range
 from symrel.measures.compiled import Compiled
+from symrel.measures.curves import curve
 from symrel.measures.grids import grid
 from symrel.measures.planning import Measures, requested
+from symrel.measures.ranges import opposite
 from symrel.model.model import Model
 
-_STEP = 1e-4  # on the free scale: curves have some ten right digits, and so differences about six
+_STEP = 5e-4  # on the free scale: curves with eight right digits leave four in a difference
 _OF_TIME = ("reliability", "availability")
 
 Arrays = dict[str, Any]
@@ -73,10 +76,11 @@ class Curves(Target):
         super().__init__(model, measures or stated, unknowns)
         self.t = grid(t)
 
-    def _at(self, values: Mapping[str, float]) -> Arrays:
-        from symrel.measures.curves import curve
-
-        return dict(curve(self.model, list(self.ranges), self.t, values).values)
+    def _at(self, values: Mapping[str, float], names: Sequence[str] = ()) -> Arrays:
+        with warnings.catch_warnings():
+            if values:  # what needs saying is said once, at the model's own values
+                warnings.simplefilter("ignore", SymrelWarning)
+            return dict(curve(self.model, [*self.ranges, *names], self.t, values).values)
 
     def values(self, points: Any) -> Arrays:
         found = {name: np.full((len(points), self.t.size), np.nan) for name in self.ranges}
@@ -98,6 +102,8 @@ class Curves(Target):
 
     def linear(self) -> tuple[Arrays, Arrays]:
         middle = self._at({})
+        # Near 1, only a probability's complement still shows how it changes.
+        others = {x: y for x in middle if (y := opposite(self.model, x))}
         slopes = {name: np.zeros((self.t.size, len(self.unknowns))) for name in middle}
         with progress.task("Differentiating curves", len(self.unknowns)) as advance:
             for j, (name, limits) in enumerate(self.unknowns.items()):
@@ -106,9 +112,12 @@ class Curves(Target):
                 ends = [
                     x if self._allows({name: x}) else value for x in (value - step, value + step)
                 ]
-                below, above = (self._at({name: x}) for x in ends)
+                below, above = (self._at({name: x}, list(others.values())) for x in ends)
                 for measure, slope in slopes.items():
-                    slope[:, j] = (above[measure] - below[measure]) / (ends[1] - ends[0])
+                    rise = above[measure] - below[measure]
+                    if other := others.get(measure):
+                        rise = np.where(middle[measure] > 0.5, below[other] - above[other], rise)
+                    slope[:, j] = rise / (ends[1] - ends[0])
                 advance(1)
         return middle, slopes
 
