@@ -55,12 +55,12 @@ class Numbers(Protocol):
     def rows(self, rows: Mapping[int, Row[Expr]]) -> dict[int, Row[Any]]:
         """A working copy of the rows, each up to a factor of its own."""
 
-    def settle(self, row: Row[Any]) -> int:
+    def settle(self, row: Any) -> int:
         """Scale a changed row to its simplest form, and return its size."""
 
-    def pivot(self, row: Row[Any]) -> Any: ...
+    def pivot(self, row: Any) -> Any: ...
 
-    def reroute(self, target: Row[Any], weight: Any, row: Row[Any], pivot: Any) -> None:
+    def reroute(self, target: Any, weight: Any, row: Any, pivot: Any) -> None:
         """Add weight/pivot times `row` to `target`, which may be scaled as a whole."""
 
     def quotient(self, top: Any, bottom: Any) -> Any:
@@ -142,7 +142,8 @@ def eliminate(
     held = sum(sizes.values())
 
     def cost(key: int) -> tuple[int, int]:
-        return len(sources[key]) * sizes[key], -key
+        # Each source grows, and is later rerouted through in turn, so sources count twice.
+        return len(sources[key]) ** 2 * sizes[key], -key
 
     queue = [cost(key) for key in rows if key != keep]
     heapq.heapify(queue)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 import warnings
@@ -62,7 +63,9 @@ for _verb in _VERBS:
 
 
 def main() -> None:
-    warnings.simplefilter("default", SymrelWarning)
+    gc.set_threshold(50_000)  # large models make many objects and few cycles
+    terminal.warned.clear()
+    warnings.simplefilter("always", SymrelWarning)
     warnings.showwarning = lambda message, *_, **__: terminal.message("warning", str(message))
     progress.display.set(terminal.progress_bar)
     for stream in sys.stdout, sys.stderr:

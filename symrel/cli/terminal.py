@@ -20,6 +20,7 @@ from symrel.progress import Advance
 _PATIENCE = 0.7  # seconds of work before a progress bar appears
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _bar_is_shown = False
+warned: list[str] = []  # so far in this run
 
 
 def line(*parts: str | tuple[str, str], error: bool = False) -> None:
@@ -44,6 +45,10 @@ def heading(text: str) -> None:
 
 def message(kind: str, text: str) -> None:
     """An "error", a "warning" or a "note"."""
+    if kind == "warning":
+        if text in warned:
+            return
+        warned.append(text)
     colour = {"error": "bold red", "warning": "bold yellow"}.get(kind, "bold")
     line((f"{kind}: ", colour), text, error=True)
 
@@ -77,9 +82,9 @@ def _trimmed(decimal: str) -> str:
     return decimal.rstrip("0").rstrip(".") if "." in decimal else decimal
 
 
-def print_json(document: Any) -> None:
-    """Strict JSON: infinity and NaN are the strings "inf" and "nan". A Decimal keeps its digits."""
-    print(_json(document))
+def print_json(document: Mapping[str, Any]) -> None:
+    """Strict JSON, with any warnings. Infinity and NaN are "inf" and "nan"; a Decimal is exact."""
+    print(_json({**document, "warnings": warned} if warned else document))
 
 
 def _json(value: Any) -> str:

@@ -20,9 +20,26 @@ def load(path: files.PathLike) -> Model:
 
 def loads(text: str, source: str = "") -> Model:
     with at(source):
-        model = Model(**parse_toml(text))._copy(source=source)
+        statement = parse_toml(text)
+        try:
+            model = Model(**statement)._copy(source=source)
+        except InputError as error:
+            with at(_line_of(str(error), text)):
+                raise
     warn_of_oddities(model)
     return model
+
+
+def _line_of(message: str, text: str) -> str:
+    """The line that holds the table and key with which a message begins, if it can be found."""
+    place = re.match(r'(?:\[(\w+)\] )?"?(.+?)"?: ', message)
+    table = None
+    for number, line in enumerate(text.split("\n") if place else (), 1):
+        if header := re.match(r"\s*\[\s*(\w+)\s*\]", line):
+            table = header[1]
+        elif place and (table, line.partition("=")[0].strip().strip("\"'")) == place.groups():
+            return f"line {number}"
+    return ""
 
 
 def parse_toml(text: str) -> dict[str, Any]:

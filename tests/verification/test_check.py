@@ -1,0 +1,83 @@
+import pytest
+from support import model, path, run
+
+import symrel
+
+MTSF = "mtsf = 1/lambda + 1/(lambda*(1 - lst(repair, lambda)))"
+
+
+@pytest.mark.parametrize(
+    ("name", "claim", "general"),
+    [
+        ("cold_standby", MTSF, True),
+        ("cold_standby", MTSF, False),
+        ("equations", MTSF, True),
+        ("cold_standby", "profit = K0*availability - K1*(1 - prob(S0)) - K2*repairs", True),
+        ("cold_standby", "mtsf = (ψ0 + p01*psi_1)/(1 − p01×p10)", True),
+        ("repair_machine", "p17_2 = lst(F1, alpha3) - lst(F1, alpha3 + alpha2)", True),
+        ("generator", "mtsf = (2*mu1 + mu2 + 3*mu3)/(mu1 + mu3)^2", False),
+    ],
+)
+def test_true_claims_hold_exactly(name, claim, general):
+    verdict = symrel.check(model(name), claim, general=general)
+    assert (verdict.holds, verdict.exact) == (True, True)
+
+
+def test_a_claim_for_one_law_fails_for_all_laws():
+    claim = "availability = 1/(2*lambda/mu + (mu/(mu + lambda))^2)"
+    assert symrel.check(model("cold_standby"), claim)
+    verdict = symrel.check(model("cold_standby"), claim, general=True)
+    assert (verdict.holds, verdict.exact) == (False, True)
+    assert verdict.correct == "availability = 1/(lambda*mean(repair) + lst(repair, lambda))"
+    witness = model("cold_standby", repair=verdict.point["repair"])
+    truth = symrel.evaluate(witness, "availability", {"lambda": verdict.point["lambda"]})
+    assert float(verdict.values["correct"]) == pytest.approx(truth, rel=1e-10)
+
+
+def test_a_tiny_error_that_vanishes_at_the_files_values():
+    claim = "mtsf = (2*mu1 + mu2 + 3*mu3 + (mu2 - 2)/10^30)/(mu1 + mu3)^2"
+    verdict = symrel.check(model("generator"), claim)
+    assert (verdict.holds, verdict.exact) == (False, True)
+    assert verdict.point["mu2"] != "2"
+    assert verdict.values["claimed"] != verdict.values["correct"]
+    assert symrel.check(model("generator"), claim, {"mu2": 2})
+
+
+@pytest.mark.parametrize(("error", "holds"), [("0", True), ("exp(-lambda)/10^60", False)])
+def test_identities_between_exponentials_are_sampled(error, holds):
+    claim = f"mtsf = (1 + exp(lambda/mu)/(exp(lambda/mu) - 1))/lambda + {error}"
+    verdict = symrel.check(model("cold_standby", repair="deterministic(1/mu)"), claim)
+    assert (verdict.holds, verdict.exact) == (holds, False)
+
+
+def test_a_law_with_no_closed_transform():
+    standby = model("cold_standby", repair="lognormal(0, 0.5)")
+    assert symrel.check(standby, MTSF).exact
+    assert not symrel.check(standby, "mtsf = (1 + 1/(1 - exp(-lambda*mean(repair))))/lambda")
+
+
+def test_probabilities_that_must_sum_to_one_are_tied():
+    branching = symrel.Model(
+        initial={"A": "p", "B": "q"},
+        up=["A", "B"],
+        down=["C"],
+        parameters={"p": 0.3, "q": 0.7},
+        transitions={"A -> B": 1, "B -> C": 1},
+    )
+    assert symrel.check(branching, "mtsf = 2 - q").exact
+    assert not symrel.check(branching, "mtsf = 1.3")
+
+
+def test_command_line():
+    assert run("check", path("cold_standby"), MTSF, "--general").status == 0
+    outcome = run("check", path("cold_standby"), "mtsf = 2/lambda", "--general")
+    assert outcome.status == 1
+    for words in "differs", "lambda = 0.1", "claimed  20", "mtsf = (2 - lst(repair, lambda))":
+        assert words in outcome.out
+
+
+@pytest.mark.parametrize(
+    "claim", ["mtsf", "mttf = 1", "mtsf = lamda", "1 = 1", "mtsf = 1/(mu - mu)", "mtsf = p99"]
+)
+def test_bad_claims(claim):
+    assert run("check", path("cold_standby"), claim).status == 2

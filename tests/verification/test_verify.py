@@ -1,0 +1,108 @@
+"""`verify` passes right formulas, fails corrupted ones, and knows when it has no power."""
+
+import pytest
+from support import model, path, run
+
+import symrel
+from symrel.expression.nodes import ONE
+from symrel.kernel import closed_forms, kernel
+from symrel.measures import equations, forms
+
+
+def outcomes(verification):
+    return {check.name: check.outcome for check in verification.checks}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("repair_machine", {"general": True}),
+        ("intermittent_2_of_3", {}),
+        ("age_replacement", {"form": "kernel"}),
+        ("priority_4", {}),
+    ],
+)
+def test_right_formulas_pass_every_check(name, options):
+    assert set(outcomes(symrel.verify(model(name), **options)).values()) == {"passed"}
+
+
+def corrupt_entries(monkeypatch, change):
+    original = closed_forms.ClosedForms._entry
+    monkeypatch.setattr(
+        closed_forms.ClosedForms,
+        "_entry",
+        lambda self, node: change(node.value, original(self, node)),
+    )
+
+
+def test_a_corrupt_kernel_entry_fails(monkeypatch):
+    corrupt_entries(
+        monkeypatch,
+        lambda entry, x: x * 1001 / 1000 if entry.clock and entry.start == entry.node else x,
+    )
+    found = outcomes(symrel.verify(model("cold_standby", repair="gamma(2.5, mu)")))
+    assert found["substitution"] == found["numerical route"] == "failed"
+
+
+def test_a_corrupt_sojourn_time_fails(monkeypatch):
+    """Nothing leaves S2 but the repair, so no balance of flows can show this."""
+    corrupt_entries(
+        monkeypatch, lambda entry, x: 2 * x if not entry.clock and entry.start != entry.node else x
+    )
+    outcome = run("verify", path("cold_standby"))
+    assert outcome.status == 1
+    assert "failed        numerical route" in outcome.out
+    assert "failed        simulation of unavailability" in outcome.out
+
+
+def test_a_corrupt_sign_in_the_formula_fails(monkeypatch):
+    original = forms.factored
+    monkeypatch.setattr(forms, "factored", lambda ratio: -original(ratio))
+    assert set(outcomes(symrel.verify(model("cold_standby"), "mtsf", general=True)).values()) == {
+        "failed"
+    }
+
+
+def test_simulation_sees_a_fault_that_both_solvers_share(monkeypatch):
+    """A repair that starts again when the second unit fails."""
+    monkeypatch.setattr(kernel.Chain, "_keeps", lambda *given: False)
+    found = outcomes(symrel.verify(model("cold_standby"), "unavailability"))
+    assert found["simulation of unavailability"] == "failed"
+
+
+def test_rare_failures_make_simulation_inconclusive():
+    result = symrel.verify(model("cold_standby"), ["mtsf", "unavailability"], {"lambda": 1e-7})
+    assert [check.outcome for check in result.checks] == ["passed"] * 2 + ["inconclusive"] * 2
+    assert result.passed
+
+
+def test_a_rare_long_outage_is_no_false_alarm():
+    slow = symrel.Model(
+        initial="A",
+        up=["A", "B"],
+        down=["C", "D"],
+        transitions={
+            "A -> B": 1,
+            "B -> A": 1,
+            "A -> C": 1e-8,
+            "C -> D": 1,
+            "D -> C": 1,
+            "D -> A": 1e-8,
+        },
+    )
+    assert outcomes(symrel.verify(slow, "prob(A)"))["simulation of prob(A)"] == "inconclusive"
+
+
+def test_values_at_which_the_formula_is_singular_are_avoided():
+    assert symrel.verify(model("rejuvenation"), "mtsf", {"f": "1/14400"}).passed
+
+
+def test_equations():
+    printed = run("verify", path("equations"), "--general", "--json").json
+    assert [check["outcome"] for check in printed["checks"]] == ["passed", "passed", "inconclusive"]
+
+
+def test_a_corrupt_limit_of_equations_fails(monkeypatch):
+    original = equations.laurent
+    monkeypatch.setattr(equations, "laurent", lambda *given: (original(*given)[0], [ONE]))
+    assert outcomes(symrel.verify(model("equations"), "mtsf"))["numerical route"] == "failed"
