@@ -12,7 +12,7 @@ from math import factorial
 
 from symrel.algebra.factoring import factored, tidy
 from symrel.algebra.rational import Polynomial, Ratio, Ring
-from symrel.expression.nodes import Expr, S, add, exp, number, rootsum, sqrt
+from symrel.expression.nodes import ZERO, Expr, S, add, call, exp, number, rootsum, sqrt
 from symrel.expression.walk import fresh_dummy, substitute
 
 
@@ -41,25 +41,94 @@ def time_function(modes: Iterable[Mode], t: Expr) -> Expr:
 
 def invert(transform: Ratio) -> list[Mode]:
     """The modes of a strictly proper fraction in `s`, none of whose other generators holds `s`."""
-    ring = transform.ring
-    index = ring.index(S)
+    return [mode for pole in poles(transform) for mode in pole.modes()]
+
+
+@dataclass(frozen=True)
+class Pole:
+    """The roots of one irreducible factor of a transform's denominator."""
+
+    transform: Ratio
+    factor: Polynomial
+    order: int
+    index: int  # of `s` in the ring
+
+    @property
+    def degree(self) -> int:
+        return int(self.factor.degrees()[self.index])
+
+    @property
+    def rates(self) -> list[tuple[Expr, Expr | None]]:
+        return _rates(self.transform.ring, self.factor, self.index)
+
+    @property
+    def discriminant(self) -> Expr:
+        """Of a quadratic."""
+        c0, c1, c2 = self._by_power(self.factor)
+        return factored(c1 * c1 - c2 * c0 * c0.ring.ratio(number(4)))
+
+    def modes(self) -> list[Mode]:
+        laurent = [factored(x) for x in self._laurent()]
+        modes = []
+        for rate, polynomial in self.rates:
+            for power, series_term in enumerate(laurent):
+                size = substitute(series_term, {S: -rate}) / factorial(power)
+                modes.append(
+                    Mode(rate, power, tidy(size) if self.degree == 1 else size, polynomial)
+                )
+        return modes
+
+    def pair(self, t: Expr, oscillates: bool) -> Expr:
+        """A quadratic's terms in real numbers: two exponentials, or a damped wave."""
+        ring = self.transform.ring
+        c0, c1, c2 = self._by_power(self.factor)
+        centre = -c1 / (c2 + c2)
+        square = centre * centre - c0 / c2  # the roots are centre + r and centre - r
+        turned = tidy(-self.discriminant) if oscillates else self.discriminant
+        root = sqrt(turned) / factored(c2 + c2)
+
+        def split(polynomial: Polynomial) -> tuple[Ratio, Ratio]:
+            """Its value at centre + r, as a + b*r."""
+            a = b = ring.ratio(ZERO)
+            for c in reversed(self._by_power(polynomial)):
+                a, b = a * centre + b * square + c, a + b * centre
+            return a, b
+
+        parts = []
+        for power, size in enumerate(self._laurent()):
+            (p, q), (u, v) = split(size.top), split(size.bottom)
+            norm = (u * u - v * v * square) * ring.ratio(number(factorial(power)))
+            a, b = (p * u - q * v * square) / norm, (q * u - p * v) / norm
+            if oscillates:
+                waves = factored(a + a) * call("cos", root * t)
+                waves -= factored((b + b) / (c2 + c2)) * sqrt(turned) * call("sin", root * t)
+                parts.append(t**power * exp(factored(centre) * t) * waves)
+                continue
+            odd = factored(b / (c2 + c2)) * sqrt(turned)
+            for sign, (rate, _) in zip((1, -1), self.rates, strict=True):
+                parts.append((factored(a) + sign * odd) * t**power * exp(-rate * t))
+        return add(parts)
+
+    def _laurent(self) -> list[Ratio]:
+        """The coefficients of 1/(s - root), of its square and so on, with `s` for the root."""
+        return _laurent(self.transform, self.factor, self.order, self.index)[::-1]
+
+    def _by_power(self, polynomial: Polynomial) -> list[Ratio]:
+        ring = self.transform.ring
+        found = ring.coefficients(polynomial, self.index)
+        powers = range(max(found, default=0) + 1)
+        return [Ratio(ring, found.get(n, 0 * ring.one), ring.one) for n in powers]
+
+
+def poles(transform: Ratio) -> list[Pole]:
+    index = transform.ring.index(S)
     if index is None or not transform:
         return []
-    modes = []
-    for factor, order in sorted(transform.bottom.factor()[1], key=lambda pair: str(pair[0])):
-        if factor.degrees()[index] < 1:
-            continue
-        laurent = _laurent(transform, factor, int(order), index)
-        for rate, polynomial in _rates(ring, factor, index):
-            for power, series_term in enumerate(reversed(laurent)):
-                coefficient = substitute(series_term, {S: -rate}) / factorial(power)
-                if factor.degrees()[index] == 1:
-                    coefficient = tidy(coefficient)
-                modes.append(Mode(rate, power, coefficient, polynomial))
-    return modes
+    factors = sorted(transform.bottom.factor()[1], key=lambda pair: str(pair[0]))
+    return [Pole(transform, x, int(n), index) for x, n in factors if x.degrees()[index] > 0]
 
 
-def _laurent(transform: Ratio, factor: Polynomial, order: int, index: int) -> list[Expr]:
+def _laurent(transform: Ratio, factor: Polynomial, order: int, index: int) -> list[Ratio]:
     """The principal part at a root `s` of the factor, from the highest pole down."""
     ring = transform.ring
 
@@ -76,7 +145,7 @@ def _laurent(transform: Ratio, factor: Polynomial, order: int, index: int) -> li
             for j in range(k):
                 series[k] = series[k] - series[j] * divisor[k - j]
             series[k] = series[k] / divisor[0]
-    return [factored(term) for term in series]
+    return series
 
 
 def _rates(ring: Ring, factor: Polynomial, index: int) -> list[tuple[Expr, Expr | None]]:

@@ -24,13 +24,31 @@ def command(
             help="The shortest form, one cancelled fraction, or in p_ij and sojourn times."
         ),
     ] = "compact",
+    domain: Annotated[
+        Literal["laplace", "time"] | None,
+        typer.Option(help="The Laplace transform in s, or the exact function of t."),
+    ] = None,
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative", help="With --domain: of the integral over (0, t].")
+    ] = False,
+    gradient: Annotated[
+        bool, typer.Option("--gradient", help="Also the derivative in each parameter.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Give the measures as formulas."""
     from symrel.measures.deriving import derive
 
     model = options.open_model(path, settings, laws, fix=True)
-    formulas = derive(model, measures, form=form, general=general)
+    formulas = derive(
+        model,
+        measures,
+        form=form,
+        general=general,
+        domain=domain,
+        cumulative=cumulative,
+        gradient=gradient,
+    )
     if as_json:
         terminal.print_json(to_json(formulas))
     else:

@@ -25,7 +25,7 @@ def command(
     from symrel.measures.evaluating import decimals
 
     model = options.open_model(path, settings, laws)
-    values = decimals(model, measures) if digits is None else decimals(model, measures, digits)
+    values = decimals(model, measures, digits)
     if as_json:
         terminal.print_json({"values": values})
     else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, overload
 
 from symrel.algebra.rational import Ratio, as_ratio
@@ -14,13 +14,17 @@ from symrel.expression.parser import is_name
 from symrel.expression.walk import find
 from symrel.kernel.conditions import Condition
 from symrel.kernel.names import KernelNames
-from symrel.measures import forms
+from symrel.measures import domains, forms
 from symrel.measures.formula import Context, Formula, Formulas
-from symrel.measures.planning import Measures, combined, plans, requested
+from symrel.measures.over_time import requested_over_time
+from symrel.measures.planning import Measures, combined, plans, requested, searched
 from symrel.model.model import Model
+from symrel.model.vocabulary import OF_COUNTS
 
 Form = Literal["compact", "ratio", "kernel"]
 FORMS = ("compact", "ratio", "kernel")
+Domain = Literal["laplace", "time"]
+DOMAINS = ("laplace", "time")
 
 
 @overload
@@ -31,15 +35,21 @@ def derive(  # type: ignore[overload-overlap]
     *,
     form: Form = ...,
     general: bool = ...,
+    domain: Domain | None = ...,
+    cumulative: bool = ...,
+    gradient: Literal[False] = ...,
 ) -> Formula: ...
 @overload
 def derive(
     model: Model,
-    measures: Iterable[str] | None = ...,
+    measures: Measures = ...,
     values: Mapping[Any, Any] | None = ...,
     *,
     form: Form = ...,
     general: bool = ...,
+    domain: Domain | None = ...,
+    cumulative: bool = ...,
+    gradient: bool = ...,
 ) -> Formulas: ...
 def derive(
     model: Model,
@@ -48,37 +58,56 @@ def derive(
     *,
     form: Form = "compact",
     general: bool = False,
+    domain: Domain | None = None,
+    cumulative: bool = False,
+    gradient: bool = False,
 ) -> Formula | Formulas:
     """A measure's formula, or for several measures a mapping of them.
 
     Every parameter stays a symbol but those in `values`. With `general`, so does every law.
+    `domain` asks for the Laplace transform in s, or for the function of t, of the measure or with
+    `cumulative` of its integral. With `gradient` the mapping also holds d(NAME)/d(PARAMETER).
     """
     if form not in FORMS:
         raise unknown("form", form, FORMS)
+    if domain is not None and domain not in DOMAINS:
+        raise unknown("domain", domain, DOMAINS)
+    if cumulative and not domain:
+        raise InputError("a cumulative measure depends on time. Add --domain time or laplace.")
+    if domain and form == "kernel":
+        raise InputError("the kernel form is of long-run values. Use the compact or ratio form.")
     model = model.fix(values) if values else model
     model = model.generalised() if general else model
     with at(model.source):
         if form == "kernel" and model.kind == "equations":
             raise InputError("an [equations] model has no kernel. Use the compact or ratio form.")
         try:
-            formulas = _derive(model, requested(model, measures), form)
+            if domain:
+                roots = requested_over_time(model, measures)
+                roots, solutions = domains.over_time(model, roots, domain, cumulative, form)
+            else:
+                roots, solutions = requested(model, measures), []
+            formulas = _derive(model, roots, form, solutions)
         except LimitError as error:
             other = "--form compact, " if form == "ratio" else ""
+            verb = "curve" if domain else "eval"
             raise LimitError(
-                f"{error} Try {other}fixing some parameters with --set, or `symrel eval`."
+                f"{error} Try {other}fixing some parameters with --set, or `symrel {verb}`."
             ) from None
+        if gradient:
+            from symrel.measures.gradients import with_gradients
+
+            return with_gradients(formulas)
     return formulas[measures] if isinstance(measures, str) else formulas
 
 
-def _derive(model: Model, roots: dict[str, Expr], form: Form) -> Formulas:
+def _derive(
+    model: Model, roots: dict[str, Expr], form: Form, solved: Iterable[forms.Solution] = ()
+) -> Formulas:
     names = KernelNames(model) if form == "kernel" else None
     results: dict[Expr, Expr | Ratio] = {}
     conditions: dict[Expr, tuple[Condition, ...]] = {}
-    for plan in plans(model, roots.values()):
-        if names:
-            solution = forms.in_kernel_names(model, plan, names)
-        else:
-            solution = (forms.as_fraction if form == "ratio" else forms.as_shortest)(model, plan)
+    for solution in _solutions(model, find(roots.values(), "measure"), form, names, list(solved)):
         results |= solution.results
         conditions |= dict.fromkeys(solution.results, solution.conditions)
     if form == "ratio":
@@ -96,6 +125,27 @@ def _derive(model: Model, roots: dict[str, Expr], form: Form) -> Formulas:
     return Formulas(
         (Formula(x, body, context, holds_if(root)) for (x, root), body in pairs), context
     )
+
+
+def _solutions(
+    model: Model,
+    measures: list[Expr],
+    form: Form,
+    names: KernelNames | None,
+    solved: list[forms.Solution],
+) -> Iterator[forms.Solution]:
+    yield from solved
+    measures = [x for x in measures if not any(x in solution.results for solution in solved)]
+    special = searched(measures)
+    yield from domains.of_searched(model, special)
+    # The kernel's names are first moments, which say nothing of a variance.
+    second = [x for x in measures if x.value[0] in ("ttf_variance", *OF_COUNTS)]
+    first = [x for x in measures if x not in special and x not in second]
+    solve = forms.as_fraction if form == "ratio" else forms.as_shortest
+    for plan in plans(model, first) if first else ():
+        yield forms.in_kernel_names(model, plan, names) if names else solve(model, plan)
+    for plan in plans(model, second) if second else ():
+        yield solve(model, plan)
 
 
 def _expressions(results: Mapping[Expr, Expr | Ratio], keys: Iterable[Expr]) -> dict[Expr, Expr]:

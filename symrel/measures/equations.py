@@ -51,14 +51,22 @@ def transform(model: Model, name: str) -> Ratio:
         ) from None
 
 
+def require_stated(measure: Expr) -> None:
+    if len(measure.value) > 1 or measure.args:
+        raise UnsupportedError(f"{measure!r} needs states and transitions, not [equations].")
+
+
 def scalar(model: Model, measure: Expr) -> Expr:
     name = measure.value[0]
     if name in ("mean_up_time", "mean_down_time"):
         share = scalar(model, named("availability" if name == "mean_up_time" else "unavailability"))
         frequency = scalar(model, named("failure_frequency"))
         return INF if frequency is ZERO else share / frequency
-    if len(measure.value) > 1 or measure.args:
-        raise UnsupportedError(f"{measure!r} needs states and transitions, not [equations].")
+    require_stated(measure)
+    if name == "ttf_variance":
+        with at(name):
+            order, (first, second) = laurent(model, transform(model, "reliability"), 2)
+        return INF if order < 0 else ZERO if order else -2 * second - first**2
     with at(name):
         solved = transform(model, "reliability" if name == "mtsf" else name)
         order, (leading,) = laurent(model, solved, 1)
@@ -83,7 +91,7 @@ def laurent(model: Model, solved: Ratio, terms: int) -> tuple[int, list[Expr]]:
 def _taylor(model: Model, function: Expr, terms: int) -> tuple[int, Sequence[Expr]]:
     coefficients = _coefficients(function)
     for order, first in enumerate(islice(coefficients, _HIGHEST_ORDER)):
-        if not _vanishes(model, first):
+        if not vanishes(model, first):
             return order, [first, *islice(coefficients, terms - 1)]
     return _HIGHEST_ORDER, [ZERO] * terms
 
@@ -100,7 +108,7 @@ def _coefficients(function: Expr) -> Iterator[Expr]:
             ) from None
 
 
-def _vanishes(model: Model, expression: Expr) -> bool:
+def vanishes(model: Model, expression: Expr) -> bool:
     """Zero as a rational function; or, where generators may be related, zero at an odd point."""
     ratio = as_ratio(model.fill([expression])[0])
     filled = ratio.expression()

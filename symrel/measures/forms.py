@@ -42,8 +42,11 @@ def as_fraction(model: Model, plan: Plan) -> Solution:
     return Solution({**problem.known, **_fractions(problem.mapped(model.fill))}, conditions)
 
 
-def as_shortest(model: Model, plan: Plan) -> Solution:
-    """The shortest of: factored with the laws put in last or first, and the elimination's steps."""
+def as_shortest(model: Model, plan: Plan, whole: bool = False) -> Solution:
+    """The shortest of: factored with the laws put in last or first, and the elimination's steps.
+
+    With `whole`, one fraction is preferred to the steps while it can be read at all.
+    """
     problem, conditions = _closed(plan(kernels(model)))
     if conditions and short_phase_clocks(model):  # as phases, equal rates are no special case
         problem, conditions = _closed(plan(kernels(model, short_phase_clocks(model))))
@@ -52,6 +55,8 @@ def as_shortest(model: Model, plan: Plan) -> Solution:
     if filled.expressions() != problem.expressions():
         for results in _factored(problem):
             candidates.append(dict(zip(results, model.fill(results.values()), strict=True)))
+    if whole and candidates:
+        return Solution({**problem.known, **min(candidates, key=_length)}, conditions)
     steps = filled.solve(Cancelling(filled.expressions()))
     return Solution({**problem.known, **_shortest(steps, candidates)}, conditions)
 

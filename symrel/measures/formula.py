@@ -102,6 +102,10 @@ class Formula:
         return substitute(self.node, self._context.inlined)
 
     @property
+    def holds_if(self) -> tuple[Condition, ...]:
+        return self._holds_if
+
+    @property
     def about(self) -> str:
         return self._context.about.get(self.name, "")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 from symrel.algebra.elimination import Numbers, Row, eliminate, entries, totals
@@ -71,14 +71,17 @@ class LongRun(Problem):
 
     Within a closed class, eliminating all points but one leaves the expected reward and the
     expected time of a cycle. Several classes are weighted by the chance of reaching each.
+    A measure in `given` is the average of the reward that it has there.
     """
 
-    def __init__(self, kernel: Kernel, measures: Sequence[Expr]) -> None:
+    def __init__(
+        self, kernel: Kernel, measures: Sequence[Expr], given: Mapping[Expr, Reward] | None = None
+    ) -> None:
         self.kernel, model = kernel, kernel.model
         rewards = [time_in(model.states)]
         self._columns: dict[Expr, tuple[int, int]] = {}  # each measure is a ratio of two averages
         for measure in measures:
-            if (reward := reward_of(model, measure)) is not None:
+            if (reward := (given or {}).get(measure) or reward_of(model, measure)) is not None:
                 self._columns[measure] = len(rewards), 0
                 rewards.append(reward)
             else:

@@ -18,6 +18,7 @@ START, END = -1, -2  # a row that draws the initial state, and the sink at which
 class Reward:
     rates: Mapping[str, Expr] = field(default_factory=dict)
     events: frozenset[Transition] = frozenset()
+    by_point: Mapping[int, Expr] = field(default_factory=dict)  # per period, times its scale
 
 
 def time_in(states: Iterable[str]) -> Reward:
@@ -80,6 +81,6 @@ def renewal_rows(kernel: Kernel, rewards: Sequence[Reward]) -> dict[int, Row[Exp
             flows.append((END, kernel.s * add(period.sojourns.values())))
         rows[point] = row(flows)
         for i, reward in enumerate(rewards):
-            if (amount := earned(kernel, period, reward)) is not ZERO:
+            if (amount := reward.by_point.get(point) or earned(kernel, period, reward)) is not ZERO:
                 rows[point].rewards[i] = amount
     return rows

@@ -1,0 +1,134 @@
+"""The scalar measures that need a root or an inversion, as balls at the working precision."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from flint import arb, arb_mat, ctx
+
+from symrel.errors import InputError, LimitError
+from symrel.expression.nodes import INF, ZERO, Expr, dummy
+from symrel.expression.walk import find
+from symrel.kernel.kernel import Kernel, short_phase_clocks
+from symrel.kernel.numbers import Evaluator
+from symrel.measures import equations
+from symrel.measures.planning import OF_TAIL
+from symrel.measures.problems import LongRun
+from symrel.measures.rewards import Reward
+from symrel.measures.tails import Tail, stated_rate
+from symrel.model.model import Model, require_values
+from symrel.model.requirements import holds
+from symrel.model.vocabulary import measure as named
+from symrel.numeric import balls
+from symrel.numeric.ball_rows import BallRows
+from symrel.numeric.quadrature import Ball
+
+_BALL_STATES = 100  # the most whose matrix exponential is taken in balls
+_DECAY = named("decay_rate")
+
+
+class Search:
+    known: dict[Expr, Expr]
+    integrates = False
+    in_doubles: Collection[Expr] = ()  # the measures that more precision does not improve
+
+    def values(self) -> dict[Expr, Ball]:
+        raise NotImplementedError
+
+
+def searches_for(model: Model, measures: Sequence[Expr]) -> list[Search]:
+    if model.kind == "equations":
+        for measure in measures:
+            equations.require_stated(measure)
+        return [_StatedTail(model)]
+    of_tail = [x for x in measures if x.value[0] in OF_TAIL]
+    found: list[Search] = [_Tail(model, of_tail)] if of_tail else []
+    return found + [_Stationary(model, x) for x in measures if x not in of_tail]
+
+
+def transient_kernel(model: Model, stopped: bool, s: Expr = ZERO) -> Kernel:
+    """A Markov chain if the laws allow it and it is not too large; else with general clocks."""
+    try:
+        kernel = Kernel(model, stopped=stopped, s=s, expand=model.clocks)
+        if not kernel.windows:
+            return kernel
+    except LimitError:
+        pass
+    return Kernel(model, stopped=stopped, s=s, expand=short_phase_clocks(model))
+
+
+def two_times(model: Model, measure: Expr) -> tuple[Expr, set[str], set[str]]:
+    """The interval's length, the states allowed at its two ends, and those that spoil it."""
+    (tau,) = measure.args
+    if not find(model.constants([tau]), "symbol") and not holds(
+        *model.constants([tau]), ">=", ZERO
+    ):
+        raise InputError(f"{measure!r}: the interval's length cannot be negative.")
+    if measure.value[0] == "joint_availability":
+        return tau, set(model.up), set()
+    return tau, set(model.states) - set(model.failed), set(model.failed)
+
+
+class _StatedTail(Search):
+    def __init__(self, model: Model) -> None:
+        self._model, self.known, self.integrates = model, {}, True
+
+    def values(self) -> dict[Expr, Ball]:
+        return {_DECAY: stated_rate(self._model)}
+
+
+class _Tail(Search):
+    def __init__(self, model: Model, measures: Sequence[Expr]) -> None:
+        self._quasi = [x for x in measures if x is not _DECAY]
+        self._tail = Tail(model, [x.value[1] for x in self._quasi])
+        self.integrates = self._tail.integrates
+        self.known = {_DECAY: INF} if self._tail.is_steep else {}
+
+    def values(self) -> dict[Expr, Ball]:
+        with ctx.workprec(ctx.prec + 16 * bool(self._quasi)):
+            rate = self._tail.rate()
+            shares = self._tail.shares(rate) if self._quasi else []
+        return {_DECAY: rate, **dict(zip(self._quasi, shares, strict=True))}
+
+
+class _Stationary(Search):
+    """The time average of interval_reliability or joint_availability, by renewal-reward."""
+
+    def __init__(self, model: Model, measure: Expr) -> None:
+        self._measure, self.known = measure, {}
+        self._kernel = kernel = transient_kernel(model, stopped=False)
+        self._earned = {point: dummy(f"earned {point}") for point in kernel.periods}
+        self._problem = LongRun(kernel, [measure], {measure: Reward(by_point=self._earned)})
+        self._tau, self._good, self._dead = two_times(model, measure)
+        require_values(model.constants([self._tau]))
+        self._evaluator = Evaluator(model, [self._tau, *self._problem.expressions()])
+        self.integrates = self._evaluator.integrates
+        self._sampled = None
+        if kernel.windows or len(kernel.periods) > _BALL_STATES:
+            from symrel.measures.transient.two_times import earned_per_period
+
+            self._sampled, self.in_doubles = earned_per_period(kernel, measure), [measure]
+
+    def values(self) -> dict[Expr, Ball]:
+        found = self._evaluator.values()
+        if self._sampled is None:
+            earned = self._from_each(found)
+        else:
+            earned = {point: arb(*pair) for point, pair in self._sampled.items()}
+        found |= {name: earned.get(point, arb(0)) for point, name in self._earned.items()}
+        return self._problem.solve(BallRows(found))
+
+    def _from_each(self, found: dict[Expr, Ball]) -> dict[int, Ball]:
+        """In a Markov chain, the chance of a good interval from each node."""
+        chain = self._kernel.chain
+        live = [x for x in self._kernel.periods if chain.nodes[x].state not in self._dead]
+        place, generator = {x: i for i, x in enumerate(live)}, arb_mat(len(live), len(live))
+        for node, i in place.items():
+            for move in chain.moves[node]:
+                (events,) = balls.evaluate([move.weight * self._tau], found)
+                generator[i, i] -= events
+                if move.target in place:
+                    generator[i, place[move.target]] += events
+        good = [node for node in live if chain.nodes[node].state in self._good]
+        moved = generator.exp()
+        return {i: sum((moved[place[i], place[j]] for j in good), arb(0)) for i in good}

@@ -1,0 +1,138 @@
+"""A transform's functions of time, by whichever inversions hold for it.
+
+The Bromwich line holds for all. A smooth transform is also inverted on Talbot's contour, whose
+value is taken where the line confirms it. A value too small for either is sought again: on a
+steeper line if the function is still rising, and times exp(xt) if it is dying away.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
+
+import numpy as np
+from flint import arb, ctx
+
+from symrel.expression.nodes import Expr, S
+from symrel.numeric import balls
+from symrel.numeric.bromwich import Line, Transform
+from symrel.numeric.estimates import EPSILON, Array, Estimate
+from symrel.numeric.fourier import DAMPING, Series
+from symrel.numeric.quadrature import Ball, widen
+from symrel.numeric.talbot import degree_for, talbot
+
+_ROUNDING = 1e-9  # an absolute error below this comes from rounding, which another line may cure
+_TALBOT_TIMES = 2000
+_MOST_DEGREE = 4096
+_TILTS = 700 / 1.5 ** np.arange(11)  # times the span
+
+
+class Inverted:
+    """Subclasses say whether the transforms have a smooth closed form, and how they die away."""
+
+    is_small = True  # whether that closed form is cheap
+
+    def __init__(self, transform: Transform) -> None:
+        self.transform, self.delays = transform, transform.delays
+        self._line = cache(partial(Line, transform))
+
+    def smooth_form(self) -> Sequence[Expr] | None:
+        return None
+
+    def tilted(self, column: int) -> tuple[float, Callable[[float], Transform]] | None:
+        """A column's decay rate, and for any x up to that the transform of it times exp(xt)."""
+        return None
+
+    @cached_property
+    def _smooth(self) -> Sequence[Expr] | None:
+        return self.smooth_form()
+
+    def __call__(self, times: Array, cumulative: bool, tolerance: float) -> Estimate:
+        found = Estimate(*np.zeros((2, len(times), self.transform.columns)))
+        if (zero := times == 0).any() and not cumulative:
+            found.value[zero], found.error[zero] = self.transform.at_zero()
+        if not zero.all():
+            found.value[~zero], found.error[~zero] = self._later(
+                times[~zero], cumulative, tolerance
+            )
+        return found
+
+    def _later(self, times: Array, cumulative: bool, tolerance: float) -> Estimate:
+        found = self._line(cumulative, DAMPING)(times, tolerance)
+        if self.is_small and len(times) <= _TALBOT_TIMES and self._smooth:
+            second = _doubles(self._talbot(times, cumulative, degree_for(15)))
+            gap = abs(second.value - found.value)
+            agree = (gap <= found.error) & ~second.misses(EPSILON)
+            found.value[agree], found.error[agree] = second.value[agree], (found.error + gap)[agree]
+
+        def small() -> Array:
+            rounding = _ROUNDING * np.maximum(1, times * cumulative)[:, None]
+            return found.misses(max(tolerance, _ROUNDING)) & (found.error < rounding)
+
+        for damping in 3 * DAMPING, 9 * DAMPING:
+            if (rows := small().any(axis=1)).any():
+                found.improve(rows, self._line(cumulative, damping)(times[rows], tolerance))
+        for column in np.flatnonzero(small().any(axis=0) & (not cumulative)):
+            self._untilt(found, int(column), times, np.flatnonzero(small()[:, column]), tolerance)
+        if (rows := found.misses(tolerance).any(axis=1)).any() and self.is_small and self._smooth:
+            digits = math.ceil(-math.log10(tolerance)) + 1
+            if third := self._careful(times[rows], cumulative, digits):
+                value, error = _doubles(third)
+                error[abs(value - found.value[rows]) > found.error[rows] + error] = np.inf
+                found.improve(rows, Estimate(value, error))
+        return found
+
+    def _untilt(
+        self, found: Estimate, column: int, times: Array, rows: Array, tolerance: float
+    ) -> None:
+        if not (tilted := self.tilted(column)):
+            return
+        rate, transform = tilted
+        line = cache(lambda tilt: Line(transform(tilt)))
+        for series, members in Series.groups(times[rows]):
+            open_ = rows[members]
+            for tilt in dict.fromkeys(np.minimum(rate, 2 * _TILTS / series.span)):
+                t = times[open_]
+                value, error = (x[:, 0] * np.exp(-tilt * t) for x in line(tilt)(t, tolerance))
+                error += abs(value) * tilt * t * 8 * EPSILON
+                found.improve((open_, column), Estimate(value, error))
+                if not (open_ := open_[found.misses(tolerance)[open_, column]]).size:
+                    break
+
+    def _talbot(self, times: Array, cumulative: bool, degree: int) -> list[list[Ball]]:
+        roots = [x / S if cumulative else x for x in self._smooth or ()]
+        return talbot(partial(balls.function, roots, S), list(times), degree)
+
+    def _careful(self, times: Array, cumulative: bool, digits: int) -> list[list[Ball]] | None:
+        """Talbot's values with their errors, on a contour that holds every pole that matters."""
+        # After k cycles of n stages a harmonic is below exp(-20 k/n), and 0.6 degree/t is enclosed.
+        turns = min(1.2 * digits * self.transform.stages, 2 * self.transform.fastest * times.max())
+        degree = degree_for(digits + turns / 2)
+        if degree > _MOST_DEGREE:
+            return None
+        rows, found = self._talbot(times, cumulative, degree), [[arb.nan()]] * len(times)
+        open_ = list(range(len(times)))
+        while open_ and degree <= _MOST_DEGREE:
+            degree = degree_for(0.75 * degree)
+            with ctx.workprec(4 * degree):
+                finer = self._talbot(times[open_], cumulative, degree)
+                for i, row in zip(open_, finer, strict=True):
+                    found[i] = [widen(x, x - y) for x, y in zip(row, rows[i], strict=True)]
+                    rows[i] = row
+            open_ = [i for i in open_ if not all(_is_settled(x, digits) for x in found[i])]
+        return found
+
+    def precise(self, times: Array, cumulative: bool, digits: int) -> list[list[Ball]] | None:
+        """At positive times, to more digits than a double has; None where no method gives them."""
+        return self._careful(times, cumulative, digits) if self._smooth else None
+
+
+def _is_settled(value: Ball, digits: int) -> bool:
+    return value.rel_accuracy_bits() >= digits * math.log2(10) or abs(value) < 1e-320
+
+
+def _doubles(rows: list[list[Ball]]) -> Estimate:
+    value = np.array([[float(x) for x in row] for row in rows])
+    error = np.array([[float(x.rad()) for x in row] for row in rows])
+    return Estimate(value, error + EPSILON / 2 * abs(value))

@@ -1,0 +1,154 @@
+"""Laplace inversion on a vertical line, which holds for every law and every delay.
+
+The filter's level rises until the last octave of frequencies adds nothing. Two things can defeat
+that test, and each has its remedy. A lasting oscillation may lie many octaves higher, so it is
+followed from the early times at which it must be seen. A kink may lie too near, so its own part of
+the transform is inverted by itself (see `kinks`).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from symrel import progress
+from symrel.numeric.estimates import Array, Estimate
+from symrel.numeric.fourier import DAMPING, Series
+from symrel.numeric.kinks import Kinks, TooManyKinksError
+
+_AIM = 1e-10  # the relative error sought while further levels are cheap
+_CHEAP_LEVELS = 5
+_CYCLES = 64  # after so many, an oscillation is above the lowest octave and can be followed
+_PROBES = 0.5 + (np.arange(1, 25) * (math.sqrt(5) - 1) / 2 % 1) / 2
+_CHUNK = 4096
+
+
+class Transform:
+    """The transforms of some functions of time that grow no faster than a power."""
+
+    columns: int
+    most_level = 10  # that its cost allows
+    rhythms: Sequence[float] = ()  # the lengths of the stages that are fixed, or nearly so
+    stages = 1.0  # how many exponential stages in a row its most regular cycle is worth, at most
+    fastest = math.inf  # a bound on the frequency of its poles
+    delays: Sequence[float] = ()
+    has_delays = False  # and can be split by them
+    reach = math.inf  # how far past its delay each part of `by_delay` stays tame
+
+    def __call__(self, s: Array, horizon: float) -> Estimate:
+        """By s and column, for Re s > 0. Times past the horizon do not matter."""
+        raise NotImplementedError
+
+    def by_delay(self, s: Array, horizon: float, until: float) -> Iterator[tuple[Fraction, Array]]:
+        """The parts F_d of F(s) = sum of exp(-sd) F_d(s), each with no kink but at its start."""
+        raise NotImplementedError
+
+    def at_zero(self) -> Estimate:
+        """The functions' limits at 0."""
+        raise NotImplementedError
+
+
+class Line:
+    """Inverts a transform, or with `cumulative` the transform over s. It keeps what it sampled."""
+
+    def __init__(
+        self, transform: Transform, cumulative: bool = False, damping: float = DAMPING
+    ) -> None:
+        self.transform, self._power, self._damping = transform, int(cumulative), damping
+        self._samples: dict[Series, Estimate] = {}
+        self._lasting: dict[float, tuple[float, Array]] = {}
+
+    def __call__(self, times: Array, tolerance: float) -> Estimate:
+        """The functions at positive times, by time and column."""
+        found = Estimate.unknown(len(times), self.transform.columns)
+        with progress.task("Inverting", len(times)) as advance, np.errstate(all="ignore"):
+            for series, members in Series.groups(times, self._damping):
+                found.improve(members, self._refined(series, times[members], tolerance))
+                advance(len(members))
+        return found
+
+    def _refined(self, series: Series, times: Array, tolerance: float) -> Estimate:
+        most = self.transform.most_level
+        frequency, amplitude = self._oscillation(series)
+        first = min(series.level(frequency), most)
+        unseen = amplitude if series.level(frequency) > most else 0
+        aliases = self._aliases(series, times)
+        best, open_ = Estimate.unknown(*aliases.shape), np.arange(len(times))
+        kinks = Kinks(self.transform, series, self._power) if self.transform.has_delays else None
+        for level in range(first, most + 1):
+            t = times[open_]
+            coarse, fine, noise = self._octave(series, level, t)
+            # The modulus is the octave's envelope, which a jump at t cannot hide by symmetry.
+            found = Estimate(fine.real.copy(), 4 * abs(fine - coarse))
+            aim = min(_AIM, tolerance / 4) if level < _CHEAP_LEVELS else tolerance / 4
+            rough = (found.misses(aim) & (found.error > 4 * noise)).any(axis=1)
+            if kinks and rough.any() and level > 1 and series.blur(level - 1) <= kinks.reach:
+                try:
+                    found.improve(rough, kinks.mend(t[rough], level, coarse[rough], fine[rough]))
+                except TooManyKinksError:
+                    kinks = None
+            best.value[open_], best.error[open_] = found.value, found.error + noise
+            open_ = open_[(found.misses(aim) & (found.error > 4 * noise)).any(axis=1)]
+            if not open_.size:
+                break
+        return Estimate(best.value, best.error + aliases + unseen)
+
+    def _octave(self, series: Series, level: int, times: Array) -> tuple[Array, Array, Array]:
+        """The sums at the level below and at this one, and their rounding noise."""
+        s = series.nodes(level)
+        held = self._samples.get(series)
+        parts = [held] if held else []
+        for start in range(len(held.value) if held else 0, len(s), _CHUNK):
+            parts.append(self._sample(s[start : start + _CHUNK], series.period))
+        value, error = self._samples[series] = Estimate(*map(np.vstack, zip(*parts, strict=True)))
+        coarse, fine = (series.filtered(value, n, times) for n in (level - 1, level))
+        return coarse, fine, series.noise(error[: len(s) // 2], times)
+
+    def _sample(self, s: Array, horizon: float) -> Estimate:
+        value, error = self.transform(s, horizon)
+        return Estimate(value / s[:, None] ** self._power, error / abs(s[:, None]) ** self._power)
+
+    def _aliases(self, series: Series, times: Array) -> Array:
+        """By Chernoff's bound, a rising f(u) is at most x F(x) exp(xu) for every x > 0."""
+        x = series.abscissa * np.array([1 / 32, 1 / 8, 1 / 3])
+        size = x[:, None] * abs(self._sample(x + 0j, series.period).value)
+        growth = np.outer(times + series.period, x) - series.abscissa * series.period
+        return 4 * (np.exp(growth)[..., None] * size).min(axis=1)
+
+    def _oscillation(self, series: Series) -> tuple[float, Array]:
+        """The highest frequency that may be alive over a span, and its last known amplitude."""
+        rhythms, most = self.transform.rhythms, self.transform.most_level
+        nothing = np.zeros(self.transform.columns)
+        if not rhythms:
+            return 0, nothing
+        if series.span not in self._lasting:
+            # A cycle of short stages may also begin late, after a long one.
+            young = series.span <= _CYCLES * sum(rhythms)
+            fresh = [
+                3 * np.pi / x
+                for x in rhythms
+                if series.span <= _CYCLES * sum(y for y in rhythms if y <= x)
+                or (young and series.level(3 * np.pi / x) < most - 2)
+            ]
+            frequency, amplitude = 0.0, nothing
+            if len(fresh) < len(rhythms):
+                frequency, amplitude = self._survivor(Series(series.span / 2, self._damping))
+            self._lasting[series.span] = max([frequency, *fresh]), amplitude
+        return self._lasting[series.span]
+
+    def _survivor(self, series: Series) -> tuple[float, Array]:
+        """What still oscillates over a span. A mode that has died out does not return."""
+        frequency, amplitude = self._oscillation(series)
+        if not frequency or series.level(frequency) > self.transform.most_level:
+            return frequency, amplitude
+        frequency, top, amplitude = 0.0, frequency, 0 * amplitude
+        for level in range(1, series.level(top) + 1):
+            coarse, fine, noise = self._octave(series, level, series.span * _PROBES)
+            octave = abs(fine - coarse)
+            if (octave > noise).any():
+                frequency = min(top, series.cutoff(level))
+                amplitude = amplitude + 2 * octave.max(axis=0)
+        return frequency, amplitude
