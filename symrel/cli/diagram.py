@@ -13,6 +13,7 @@ def command(
     path: options.ModelFile,
     settings: options.Settings = None,
     laws: options.Laws = None,
+    general: options.General = False,
     output: Annotated[
         str | None,
         typer.Option(
@@ -26,8 +27,9 @@ def command(
     """Draw the transition diagram."""
     from symrel.output.diagrams.drawing import diagram
 
-    drawn = diagram(options.open_model(path, settings, laws, fix=True))
+    model = options.open_model(path, settings, laws, fix=True)
+    drawn = diagram(model.generalised() if general else model)
     if output is None:
         print(drawn.tikz, end="")
     else:
-        terminal.line(f"Wrote {drawn.save(output)}", error=True)
+        terminal.message("note", f"wrote {drawn.save(output)}")

@@ -46,6 +46,22 @@ def command(
     templates: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Templates to use before the shipped ones.")
     ] = None,
+    over: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=GRID", help="Add a sweep, as in `symrel sweep`. Repeatable."),
+    ] = None,
+    t: Annotated[
+        str | None, typer.Option("--t", metavar="GRID", help="Add a curve at these times.")
+    ] = None,
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative", help="Make it a curve of totals over (0, t].")
+    ] = False,
+    estimation: Annotated[
+        bool, typer.Option("--estimation", help="Add the delta method in symbols.")
+    ] = False,
+    data: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Add that, and the estimates from a file.")
+    ] = None,
     seed: options.Seed = 0,
 ) -> None:
     """Write the derivation in LaTeX."""
@@ -64,6 +80,11 @@ def command(
         width=width,
         prefix=prefix,
         templates=templates,
+        over=options.pairs("--over", over, "lambda=0.01:0.1:10"),
+        t=t,
+        cumulative=cumulative,
+        estimation=estimation,
+        data=data,
         seed=seed,
     )
     for what in written.omitted:
@@ -71,6 +92,6 @@ def command(
     if output is None:
         print(written.tex, end="")
     else:
-        terminal.line(f"Wrote {written.save(output)}", error=True)
+        terminal.message("note", f"wrote {written.save(output)}")
     if written.failures:
         raise typer.Exit(1)

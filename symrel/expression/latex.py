@@ -11,7 +11,7 @@ from itertools import pairwise
 from symrel.expression.nodes import INF, ONE, Expr, symbol
 from symrel.expression.tex import escape, name_latex
 from symrel.expression.text import ATOM, POWER, PRODUCT, SUM, Piece, number_text
-from symrel.expression.walk import postorder
+from symrel.expression.walk import postorder, symbols
 
 _CALLS = {"gamma": r"\Gamma", "lowergamma": r"\gamma", "uppergamma": r"\Gamma"}
 _CALLS |= {"log": r"\log", "sin": r"\sin", "cos": r"\cos"}
@@ -22,6 +22,10 @@ _TYPESET = "$"  # no parameter's name starts so
 def typeset(latex: str) -> Expr:
     """A symbol that is known by its LaTeX alone, such as p_{10}."""
     return symbol(_TYPESET + latex)
+
+
+def has_typeset(root: Expr) -> bool:
+    return any(name.startswith(_TYPESET) for name in symbols([root]))
 
 
 def against_law(body: Expr, clock: str | None) -> Expr:
@@ -119,6 +123,8 @@ def _piece(node: Expr, pieces: Mapping[Expr, Piece], notation: Notation) -> Piec
         case "add":
             rest = (f" - {word[1:]}" if word[0] == "-" else f" + {word}" for word in words[1:])
             return words[0] + "".join(rest), SUM
+        case "neg" if node.args[0].op in ("integral", "stieltjes"):
+            return "-" + words[0], SUM
         case "neg":
             return "-" + _bracket(parts[0], PRODUCT), SUM
         case "mul":
@@ -129,7 +135,7 @@ def _piece(node: Expr, pieces: Mapping[Expr, Piece], notation: Notation) -> Piec
             return rf"\frac{{{words[0]}}}{{{words[1]}}}", POWER
         case "pow":
             base = _bracket(parts[0], ATOM)
-            if re.search(r"[\^']", base) and not base.endswith((")", "]")):
+            if re.search(r"[\^']|\\frac", base) and not base.endswith((")", "]")):
                 base = _grouped(base)
             return f"{base}^{{{words[1]}}}", POWER
         case "integral":

@@ -48,7 +48,11 @@ class Derivation:
         general: bool = False,
         method: Method | None = None,
     ) -> None:
-        self.model, self.roots, self.letters = model, requested(model, measures), Letters(model)
+        self.model, self.letters = model, Letters(model)
+        if measures:  # R(t) is derived on the way to the MTSF
+            names = [measures] if isinstance(measures, str) else measures
+            measures = ["mtsf" if name.strip() == "reliability" else name for name in names]
+        self.roots = requested(model, measures)
         self.method = _method(model, method, general)
         self.symbolic = model.generalised() if general else model  # whose kernel the steps use
         self.measures = find(self.roots.values(), "measure")
@@ -170,6 +174,9 @@ class Derivation:
         """Symbols of the steps in the parameters alone, by way of the equations as printed."""
         equations = self.steps.defining() if self.steps else ()
         meanings = {x.left: x.sides[-1] for x in equations if x.left.op == "symbol"}
+        for part in self.embedded.parts.values() if self.embedded else ():
+            if find([part.brief], "stieltjes"):  # the same integral, in the form that is evaluated
+                meanings[part.transformed] = part.transform
         meanings |= self._own_races
         for _ in range(len(meanings)):
             if meanings.keys().isdisjoint(find(roots, "symbol")):

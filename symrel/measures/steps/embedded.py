@@ -18,7 +18,7 @@ from symrel.expression.breaking import Equation, equation
 from symrel.expression.latex import against_law
 from symrel.expression.nodes import INF, ONE, ZERO, Expr, S, T, add, exp, multiply
 from symrel.expression.tex import escape
-from symrel.expression.walk import substitute
+from symrel.expression.walk import find, substitute
 from symrel.kernel.chain import Node
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.kernel.kernel import Flow, Kernel, Period
@@ -48,7 +48,7 @@ class Part:
     integral: Expr  # that defines `total`
     transform: Expr  # in closed form
     value: Expr
-    brief: Expr  # the transform; for a step at a rate, that rate times the symbol of its sojourn
+    brief: Expr  # the transform as printed: it may be a rate times Z*, or its defining integral
 
 
 class Embedded:
@@ -138,16 +138,20 @@ class Embedded:
         value = INF
         if period.flows:
             (value,) = self.closed([substitute(amount / period.scale, {S: ZERO})])
-        integral = self._integral(kernel, point, via, flows)
+        integral = self._integral(kernel, point, via, flows, ONE)
         symbols = self._symbols(key, tag)
         brief = transform = tidied(transform)
+        if find([transform], "integral"):
+            brief = self._integral(kernel, point, via, flows, exp(-(S * T)))
         if flows and point in kernel.windows and not any(x.move.clock for x in flows):
             stay = self._part(kernel, point, via, [], "").transformed
             brief = flatten([add(x.move.weight for x in flows)])[0] * stay
         self.parts[key] = Part(key, *symbols, integral, transform, tidied(value), brief)
         return self.parts[key]
 
-    def _integral(self, kernel: Kernel, point: int, via: int, flows: list[Flow]) -> Expr:
+    def _integral(
+        self, kernel: Kernel, point: int, via: int, flows: list[Flow], discount: Expr
+    ) -> Expr:
         """The chance of being at `via` at time t, against the law of whatever happens there."""
         if window := kernel.windows.get(point):
             modes, clocks = self.closed.modes(window, point)[via], list(window.race.laws)
@@ -161,7 +165,7 @@ class Embedded:
         for clock, weight in weights.items():
             waiting = [Expr("survival", (T,), name) for name in clocks if name != clock]
             weight, chance = flatten([weight, there])
-            terms.append(against_law(multiply([weight, chance, *waiting]), clock))
+            terms.append(against_law(multiply([weight, discount, chance, *waiting]), clock))
         return add(terms)
 
     def _symbols(self, key: Key, tag: str) -> tuple[Expr, Expr, Expr, Expr]:

@@ -46,7 +46,7 @@ class Renewal:
     def _state_the_kernel(self) -> None:
         embedded, shared = self.embedded, self.steps.shared
         ordinary = {x.key for row in embedded.sums[False] for x in row}
-        groups = "probabilities", "sojourns", "absorbed", "transforms"
+        groups = "probabilities", "sojourns", "absorbed", "step-transforms", "sojourn-transforms"
         shared |= {name: [] for name in groups}
         for part in embedded.in_order():
             key = part.key
@@ -54,7 +54,8 @@ class Renewal:
             group = "absorbed" if absorbed else "probabilities" if key.target else "sojourns"
             shared[group].append(equation(part.total, part.integral, part.value))
             if not (absorbed and key.target and key.target.state in self._failed()):
-                shared["transforms"].append(equation(part.transformed, part.brief))
+                group = "step-transforms" if key.target else "sojourn-transforms"
+                shared[group].append(equation(part.transformed, part.brief))
         shared["lengths"] = list(embedded.lengths.values())
         for stopped, rows in embedded.sums.items():
             name = "absorbed-sums" if stopped and embedded.whole else "sums"

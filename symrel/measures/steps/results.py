@@ -88,7 +88,7 @@ class Results:
         try:
             derived = derive(self._model, [repr(x) for x in measures]) if measures else None
         except SymrelError as error:
-            self.obstacles["formulas"] = self._reason(error)
+            self.obstacles["formulas"] = self.reason(error)
             return {}
         return {x: derived[repr(x)] for x in measures if derived}
 
@@ -115,7 +115,7 @@ class Results:
         try:
             found = decimals(self._model, list(self._derivation.roots), 10)
         except SymrelError as error:
-            self.obstacles["values"] = self._reason(error)
+            self.obstacles["values"] = self.reason(error)
             return {}
         return {name: float(x) for name, x in found.items()}
 
@@ -129,6 +129,6 @@ class Results:
                 return dict(zip(names, found, strict=True))
         return {}
 
-    def _reason(self, error: SymrelError) -> str:
+    def reason(self, error: SymrelError) -> str:
         """An error's first sentence, without the cure, which is for the terminal."""
         return str(error).removeprefix(f"{self._model.source}: ").split(". ")[0].rstrip(".")

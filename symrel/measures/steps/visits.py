@@ -23,6 +23,7 @@ from symrel.algebra.readable_steps import Cancelling, Complements
 from symrel.errors import LimitError
 from symrel.expression.arranging import flatten, size
 from symrel.expression.breaking import Equation
+from symrel.expression.latex import has_typeset
 from symrel.expression.nodes import INF, ONE, ZERO, Expr, add
 from symrel.expression.walk import find, postorder, substitute
 
@@ -42,7 +43,8 @@ class Visits:
 
     def total(self, amounts: Mapping[int, Expr]) -> Expr:
         """The sum of each state's weight times its amount."""
-        terms = [x * self.weights[key] for key, x in amounts.items() if key in self.weights]
+        pairs = ((self.weights[key], x) for key, x in amounts.items() if key in self.weights)
+        terms = [u * x if has_typeset(x) else x * u for u, x in pairs]  # a rate stands first
         return flatten([add(terms)])[0]
 
     def simplest(self, expression: Expr) -> Expr:
@@ -100,7 +102,7 @@ def visits(
         length = _length(cleared.values())
         if length <= _INLINE:
             return Visits(cleared, [], True)
-        if length <= 1.3 * shared_length([x.sides[0] for x in definitions]):
+        if length <= _WORTH[numbers] * shared_length([x.sides[0] for x in definitions]):
             keys = [key for key in rows if key in cleared]
             named = [Equation(name(key), (cleared[key],)) for key in keys]
             return Visits({key: name(key) for key in keys}, named, True)
@@ -122,6 +124,10 @@ def in_probabilities(rows: Rows) -> Recording:
 
 def in_rates(rows: Rows) -> Recording:
     return Cancelling(entries(rows))
+
+
+# How much longer polynomials may be than steps. In rates, steps are continued fractions.
+_WORTH = {in_probabilities: 1.3, in_rates: 5.0}
 
 
 def _cleared(weights: dict[int, Expr], definitions: list[Equation]) -> dict[int, Expr] | None:
@@ -153,4 +159,4 @@ def plainest(expression: Expr) -> Expr:
         return expression
     stacked = len(find([x for node in find([expression], "div") for x in node.args], "div"))
     cancelled = factored(ratio)
-    return cancelled if size(cancelled) < size(expression) + 12 * stacked else expression
+    return cancelled if size(cancelled) <= size(expression) + 2 + 12 * stacked else expression

@@ -10,6 +10,8 @@ from symrel.expression.metrics import width
 from symrel.expression.nodes import ONE, Expr, T, add
 from symrel.kernel.chain import Chain
 from symrel.measures.steps.letters import Letters
+from symrel.expression.walk import find
+from symrel.model.laws.gamma import Exponential
 from symrel.model.model import Model
 from symrel.model.parts import Transition
 
@@ -71,9 +73,10 @@ def content(model: Model, letters: Letters, regenerative: Collection[str] | None
     arrows: list[Arrow] = []
     names: dict[Expr, Expr] = {}
     for ends, moves in joined.items():
-        label = add(map(_label, moves))
-        if len(moves) > 1 and any(move.clock for move in moves):  # densities do not add as rates do
-            label = typeset(r",\, ".join(to_latex(_label(x), letters.notation) for x in moves))
+        labels = [_label(model, move) for move in moves]
+        label = add(labels)
+        if len(moves) > 1 and find([label], "density"):  # densities do not add as rates do
+            label = typeset(r",\, ".join(to_latex(x, letters.notation) for x in labels))
         if width(to_latex(label, letters.notation)) > _WIDEST_LABEL:
             label = names.setdefault(label, letters.of("r", len(names) + 1))
         text = ", ".join(map(_text, moves))
@@ -104,8 +107,13 @@ def _is_numbered(name: str, symbol: str) -> bool:
     return name.removeprefix("S").removeprefix("_") == symbol[symbol.rindex("{") + 1 : -1]
 
 
-def _label(move: Transition) -> Expr:
-    return move.rate or move.prob * Expr("density", (T,), move.clock)
+def _label(model: Model, move: Transition) -> Expr:
+    if move.clock is None:
+        return move.rate or ONE
+    law = model.clocks[move.clock].law
+    return move.prob * (
+        law.rate if isinstance(law, Exponential) else Expr("density", (T,), move.clock)
+    )
 
 
 def _text(move: Transition) -> str:

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 Cells = NDArray[np.int64]
 
 _ANNEALED = 32  # states
-_RUNS, _MOVES = 32, 130  # the latter for each state
-_HOT, _COLD = 4.0, 0.08
+_RUNS, _MOVES = 56, 100  # the latter for each state
+_HOT, _COLD = 2.0, 0.12
 _CROSSING, _OBSTACLE = 4.0, 16.0  # each against an arrow one cell long
 _CLEARANCE = 0.33  # of a cell, between an arrow and a state that it passes
 

@@ -16,6 +16,7 @@ from symrel.kernel.chain import Node
 from symrel.measures.steps.derivation import MOST_STATES, Derivation
 from symrel.model.laws import General
 from symrel.model.laws.base import Family
+from symrel.model.laws.gamma import Exponential
 from symrel.model.parts import Transition
 from symrel.output.diagrams.content import content, regenerative_states
 from symrel.output.diagrams.drawing import tikz
@@ -180,12 +181,19 @@ class Description:
     def _clocks(self, node: Node) -> Iterable[str]:
         running = {x.clock for x in self._model.transitions if x.source == node.state}
         phases = dict(node.phases)
-        for name, clock in self._model.clocks.items():
+        for name, clock in self._derivation.symbolic.clocks.items():
+            if isinstance(clock.law, Exponential):  # it has no age
+                continue
             if name in running or node.state in clock.paused_in:
                 notes = [f"phase {phases[name] + 1}"] if name in phases else []
                 notes += ["paused"] * (name not in running)
                 cdf = self._letters.notation.of_clock("cdf", name)
                 yield f"${cdf}$" + f" ({', '.join(notes)})" * bool(notes)
+
+    def memoryless(self) -> list[str]:
+        """The clocks that the derivation treats as plain rates."""
+        clocks, cdf = self._derivation.symbolic.clocks, self._letters.notation.of_clock
+        return [f"${cdf('cdf', x)}$" for x, c in clocks.items() if isinstance(c.law, Exponential)]
 
     def expanded(self) -> list[str]:
         """The clocks whose phases are part of the state."""
@@ -198,7 +206,7 @@ class Description:
         model, page = self._model, self._sheet.page
         if len(model.states) > MOST_DRAWN:
             return None
-        shown = content(model, self._letters, self._regenerative_states)
+        shown = content(self._derivation.symbolic, self._letters, self._regenerative_states)
         if len(shown.arrows) > MOST_ARROWS:
             return None
         spans = page.columns > 1 and len(model.states) > _NARROW_STATES

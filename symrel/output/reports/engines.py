@@ -62,6 +62,6 @@ def _run(command: list[str], folder: str) -> None:
         first = next((i for i, x in enumerate(lines) if x.startswith("!")), max(len(lines) - 4, 0))
         raise UnsupportedError(
             "\n  ".join([f"{command[0]} failed:", *filter(None, lines[first : first + 4])])
-            + "\nThe report needs amsmath, booktabs, geometry, TikZ and pgfplots."
+            + "\nThe report needs amsmath, booktabs, geometry and TikZ."
             " Write a .tex file to look into it."
         )

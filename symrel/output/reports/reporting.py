@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +17,9 @@ from symrel.expression.latex import typeset
 from symrel.expression.tex import breakable
 from symrel.measures.planning import Measures
 from symrel.measures.steps.derivation import Derivation, Method
-from symrel.measures.steps.results import Results
 from symrel.model.model import Model
 from symrel.output.reports import description, engines, tabulating
+from symrel.output.reports.extras import Extras, Grids
 from symrel.output.reports.sheet import Display, Page, Sheet
 from symrel.output.tables import latex_number
 from symrel.output.templating import environment
@@ -30,6 +29,7 @@ SECTIONS = (
     *("notation", *STEPS, "particular", "values"),
     *("sweeps", "curves", "estimation", "verification"),
 )
+_NEEDS = {"sweeps": "--over", "curves": "--t"}
 
 # In points: a document of its own on A4, the narrowest standard class, and one of two columns.
 _DOCUMENT, _FRAGMENT, _COLUMN = 440.0, 345.0, 240.0
@@ -95,15 +95,25 @@ def report(
     width: float | None = None,
     prefix: str = "symrel",
     templates: files.PathLike | None = None,
+    over: Grids | Sequence[Grids] | None = None,
+    t: Any = None,
+    cumulative: bool = False,
+    estimation: bool = False,
+    data: Any = None,
     seed: int = 0,
 ) -> Report:
     """The derivation in LaTeX. `values` replace the model's own, and stay symbols in formulas.
 
     With `general`, the steps keep every law symbolic. A `fragment` is for `\\input`; its labels
     start with `prefix`. `width` is that of a column, in points. `templates` is a folder whose
-    files take the place of the shipped ones.
+    files take the place of the shipped ones. `over` adds one sweep or several, `t` a curve,
+    `estimation` the delta method in symbols, and `data` the estimates as well.
     """
-    chosen, page = _sections(sections), _page(fragment, columns, width)
+    asked = {"sweeps": bool(over), "curves": t is not None}
+    chosen = _sections(sections, asked | {"estimation": estimation or data is not None})
+    page = _page(fragment, columns, width)
+    if cumulative and t is None:
+        raise InputError("a cumulative curve needs times. Give them with --t.")
     if not re.fullmatch(r"[A-Za-z0-9_.-]+", prefix):
         raise InputError(f"the prefix '{prefix}' may hold only letters, digits, '_', '.' and '-'.")
     if templates is not None and not Path(templates).is_dir():
@@ -112,18 +122,19 @@ def report(
     with at(model.source):
         derivation = Derivation(model, measures, general=general, method=method)
     sheet = Sheet(derivation.letters, page, prefix, environment("latex", templates))
-    results = Results(derivation)
-
-    @cache
-    def evidence() -> Any:
-        from symrel.output.reports.evidence import gather
-
-        return gather(derivation, results, general, seed)
-
-    context = _context(derivation, sheet) | {"results": results, "evidence": evidence}
-    context |= {"general": general, "seed": seed}
+    extras = Extras(derivation, sheet, general, seed)
+    context = _context(derivation, sheet) | {
+        "results": extras.results,
+        "evidence": lambda: extras.evidence,
+        "sweeps": lambda: extras.sweeps([over] if isinstance(over, Mapping) else over or []),
+        "curve": lambda: extras.curve(t, cumulative),
+        "estimation": lambda: extras.estimation(data),
+        "general": general,
+        "cumulative": cumulative,
+        "seed": seed,
+    }
     tex = _render(sheet, chosen, "fragment" if fragment else "document", context)
-    failures = evidence().failures if "verification" in chosen else []
+    failures = extras.evidence.failures if "verification" in chosen else []
     for failure in failures:
         warn(f"a check failed, so do not rely on this report: {failure}")
     return Report(tex, sheet, failures, model.title, fragment)
@@ -171,18 +182,18 @@ def _render(sheet: Sheet, chosen: list[str], frame: str, context: dict[str, Any]
     return re.sub(r"\n{3,}", "\n\n", tex)
 
 
-def _sections(asked: str | Iterable[str] | None) -> list[str]:
-    if asked is None:
-        return [name for name in SECTIONS if name not in ("estimation", "sweeps", "curves")]
-    names = [
-        x.strip()
-        for word in ([asked] if isinstance(asked, str) else asked)
-        for x in word.split(",")
-    ]
+def _sections(named: str | Iterable[str] | None, optional: Mapping[str, bool]) -> list[str]:
+    """`optional` says, of each section that must be asked for, whether it was."""
+    if named is None:
+        return [name for name in SECTIONS if optional.get(name, True)]
+    words = [named] if isinstance(named, str) else named
+    names = [name.strip() for word in words for name in word.split(",")]
     for name in names:
         if name not in SECTIONS:
             raise unknown("section", name, SECTIONS)
-    return [name for name in SECTIONS if name in names]
+        if name in _NEEDS and not optional[name]:
+            raise InputError(f"the section {name} needs {_NEEDS[name]}. Add it.")
+    return [name for name in SECTIONS if name in names or optional.get(name)]
 
 
 def _page(fragment: bool, columns: int, width: float | None) -> Page:

@@ -1,0 +1,52 @@
+"""The parts of a report that take time, each found and imported only if a section uses it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from symrel.measures.steps.derivation import Derivation
+from symrel.measures.steps.results import Results
+from symrel.output.reports.sheet import Sheet
+
+if TYPE_CHECKING:
+    from symrel.output.reports.estimation import Estimation
+    from symrel.output.reports.evidence import Evidence
+    from symrel.output.reports.exhibits import Exhibit
+
+Grids = Mapping[Any, Any]
+
+
+class Extras:
+    def __init__(self, derivation: Derivation, sheet: Sheet, general: bool, seed: int) -> None:
+        self._derivation, self._sheet, self._general, self._seed = derivation, sheet, general, seed
+        self._model, self._measures = derivation.model, list(derivation.roots)
+        self.results = Results(derivation)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        from symrel.output.reports.evidence import gather
+
+        return gather(self._derivation, self.results, self._general, self._seed)
+
+    def sweeps(self, grids: Iterable[Grids]) -> list[Exhibit]:
+        from symrel.measures.sweeping import sweep
+        from symrel.output.reports.exhibits import of_sweep
+
+        return [of_sweep(sweep(self._model, self._measures, x), self._sheet) for x in grids]
+
+    def curve(self, t: Any, cumulative: bool) -> Exhibit:
+        """Of the measures that depend on time, with reliability for the MTSF."""
+        from symrel.measures.curves import curve
+        from symrel.measures.over_time import moving
+        from symrel.output.reports.exhibits import of_curve
+
+        names = ["reliability" if name == "mtsf" else name for name in self._measures]
+        names = [name for name in names if moving([self._model.measure(name)])] or names
+        return of_curve(curve(self._model, names, t, cumulative=cumulative), self._sheet)
+
+    def estimation(self, data: Any) -> Estimation:
+        from symrel.output.reports.estimation import Estimation
+
+        return Estimation(self._derivation, self.results, self._sheet, data, self._seed)
