@@ -59,7 +59,7 @@ def break_even(
         target = reading.expression(level, Scope(cure="A number is needed here."))
     with at(model.source):
         root = model.measure(measure)
-        moves_chain = name in symbols(_chain_expressions(model, root))
+        moves_chain = name in ranges.chain_parameters(model, root)
         if not moves_chain and name not in symbols([root]):
             raise InputError(f"{measure} does not depend on {name}. Choose another parameter.")
     if not moves_chain and (solution := _solved(root - target, symbol(name))):
@@ -73,17 +73,6 @@ def break_even(
         )
     found = _crossings(model, measure, target, name, *ends)
     return BreakEven(measure, approximate(target), name, tuple(found), None)
-
-
-def _chain_expressions(model: Model, root: Expr) -> list[Expr]:
-    """All that the measures within `root` can depend on."""
-    used = {node.value[0] for node in find([root], "measure")}
-    return [
-        *(x for move in model.transitions for x in (move.rate, move.prob) if x),
-        *(x for clock in model.clocks.values() for x in clock.law.expressions()),
-        *(x for name in used & model.time_in.keys() for x in model.time_in[name].values()),
-        *(x for part in (model.initial, model.equations, model.transforms) for x in part.values()),
-    ]
 
 
 def _solved(difference: Expr, unknown: Expr) -> Expr | None:

@@ -28,6 +28,7 @@ from symrel.measures.programs import Program
 from symrel.model import values as reading
 from symrel.model.model import Model
 from symrel.model.requirements import SUM_PARTS
+from symrel.numeric.operations import is_constant
 from symrel.numeric.running import SMALL, Runner
 
 Array: TypeAlias = NDArray[np.float64]
@@ -92,6 +93,8 @@ class Compiled:
         if outside.any():
             table[..., outside], doubtful[:, outside] = np.nan, self._strict
         self._redo(flat, moving, table, doubtful)
+        if moving:
+            np.copyto(table[:, 1:], np.nan, where=~np.isfinite(table[:, :1]))
         found = dict(zip(self.measures, table.reshape(*table.shape[:2], *shape), strict=True))
         return (
             {name: x[0, ...] for name, x in found.items()},
@@ -200,7 +203,9 @@ class _Route:
                 for row, table, doubt in zip(self._rows, tables, doubtful, strict=True):
                     value, growth = found[row[0]]
                     good = inside & sure & (growth < _TRUSTED_GROWTH)
-                    if row[0].args:
+                    if is_constant(row[0]):
+                        good = good & ~np.isnan(value)
+                    else:
                         good = good & (abs(value) > SMALL) & (abs(value) < 1 / SMALL)
                     for k, root in enumerate(row):
                         table[k, part] = found[root][0]

@@ -25,7 +25,7 @@ def on_arrays(
     shape = common_shape(arrays)
     varying = {name: x for name, x in arrays.items() if x.ndim}
     size = int(np.prod(shape))
-    numeric = all(x.dtype == np.float64 or x.dtype.kind in "iu" for x in varying.values())
+    numeric = all(x.dtype != object for x in varying.values())
     few = size <= (_FEW_POINTS if len(model.states) > _LARGE_MODEL else 1)
     if numeric and not (exact or few):
         single = {name: x.item() for name, x in arrays.items() if not x.ndim}
@@ -53,4 +53,6 @@ def _array(value: Any) -> Any:
         array = np.asarray(value)
     except ValueError:
         return np.asarray(value, dtype=object)
+    if array.dtype.kind == "f" and array.dtype != np.float64 and array.ndim:
+        return array.astype(str).astype(np.float64)  # as for one value, 0.1 means 1/10
     return array if array.dtype.kind in "iuf" and array.ndim else np.asarray(value, dtype=object)

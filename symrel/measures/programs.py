@@ -18,7 +18,7 @@ from symrel.kernel.double_entries import lowered
 from symrel.kernel.kernel import Kernel, short_phase_clocks
 from symrel.measures.complements import complement, in_positive_terms, without_cancellation
 from symrel.measures.planning import Measures, combined, plans, requested
-from symrel.measures.problems import PERIOD_MEANS, LongRun, Problem, Totals
+from symrel.measures.problems import PERIOD_MEANS, LongRun, Problem, Stated, Totals
 from symrel.measures.rewards import END, START, renewal_rows
 from symrel.model.laws.gamma import Gamma
 from symrel.model.model import Model
@@ -123,7 +123,7 @@ class Program:
         return share_reciprocals(roots, {*self._results.values(), *self._values})
 
 
-def _solved(model: Model, measures: Iterable[Expr]) -> dict[Expr, Expr]:
+def _solved(model: Model, measures: Sequence[Expr]) -> dict[Expr, Expr]:
     # A long Erlang law is better left a gamma law. No other phase-type law has a second way.
     expand = short_phase_clocks(model)
     expand += [x for x, c in model.clocks.items() if not isinstance(c.law, Gamma)]
@@ -138,27 +138,29 @@ def _solved(model: Model, measures: Iterable[Expr]) -> dict[Expr, Expr]:
             stated = problem.known | problem.solve(Recording())
             results |= {x: in_positive_terms(model, formula) for x, formula in stated.items()}
             continue
-        results |= _known(problem, problem.kernel)
-        solved = problem.solve(_recording(problem, problem.kernel))
+        own = problem.kernel
+        solved = problem.solve(_recording(problem, own, measures))
+        _require_own_windows(own, solved)
+        results |= _while_graph_holds(own, problem.known)
         ways_in = _ways_to_close(problem.rows)
         results |= {x: provided(ways_in, value) for x, value in solved.items()}
+        # These would not show a zero rate as 0/0: others' eliminations, and an x/x that was folded.
+        folded = {x: y for x, y in solved.items() if x.value[0] in PERIOD_MEANS and y.is_number}
+        results |= _while_graph_holds(own, solved if isinstance(problem, Stated) else folded)
     return dict(zip(results, lowered(model, results.values()), strict=True))
 
 
-def _recording(problem: Problem, kernel: Kernel) -> Recording:
+def _recording(problem: Problem, kernel: Kernel, measures: Sequence[Expr]) -> Recording:
     """`Direct` only where a zero pivot can give nothing but the right value or NaN."""
     if kernel.windows or len(problem.rows) > _DIRECT_ROWS:
         return Averaging()
     if type(problem) is Totals:
         return Direct()
     classes = closed_classes({key: row.exits for key, row in problem.rows.items()})
-    if type(problem) is LongRun and len(classes) == 1 and not _has_period_means(problem):
+    periods = any(x.value[0] in PERIOD_MEANS for x in measures)
+    if type(problem) is LongRun and len(classes) == 1 and not periods:
         return Direct(last=min(classes[0]))
     return Averaging()
-
-
-def _has_period_means(problem: LongRun) -> bool:
-    return any(x.value[0] in PERIOD_MEANS for x in problem._columns | problem._passing)
 
 
 def _ways_to_close(rows: Mapping[int, Row[Expr]]) -> list[Expr]:
@@ -176,10 +178,21 @@ def _ways_to_close(rows: Mapping[int, Row[Expr]]) -> list[Expr]:
     return [add(eliminate(passing, Averaging(), START).exits.values())]
 
 
-def _known(problem: Problem, kernel: Kernel) -> dict[Expr, Expr]:
-    """What follows from the graph alone holds while none of its edges vanishes."""
-    if not problem.known or not kernel.model.down + kernel.model.failed:
-        return problem.known
+def _require_own_windows(kernel: Kernel, results: Mapping[Expr, Expr]) -> None:
+    """A window that is copied to follow counts has rows that sum to more than 0."""
+    windows = set(kernel.windows.values())
+    for measure, result in results.items() if windows else ():
+        if any(x.value.window not in windows for x in find([result], "entry")):
+            raise UnsupportedError(
+                f"there is no code in doubles for {measure!r}, since it counts events while a"
+                " general clock runs. Use a phase-type law, or `symrel sweep`."
+            )
+
+
+def _while_graph_holds(kernel: Kernel, results: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """What was decided from the graph holds while none of its edges vanishes."""
+    if not results or (not kernel.model.failed and all(x.value[0] == "mtsf" for x in results)):
+        return results
     flows = [flow.weight for period in kernel.periods.values() for flow in period.flows]
     edges = [*renewal_rows(kernel, [])[START], *flows]
-    return {x: provided(edges, value) for x, value in problem.known.items()}
+    return {x: provided(edges, value) for x, value in results.items()}

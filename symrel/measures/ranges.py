@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from symrel.errors import InputError, at, unknown
-from symrel.expression.walk import symbols
+from symrel.expression.nodes import Expr
+from symrel.expression.walk import find, symbols
 from symrel.measures.compiled import Array
 from symrel.measures.complements import complement
 from symrel.measures.grids import constant
@@ -69,6 +70,21 @@ def scan(low: float, high: float, count: int) -> Array:
 def whole_parameters(model: Model) -> list[str]:
     """Those that must be whole numbers, such as an Erlang law's shape."""
     return symbols(x.left for x in model.requirements if x.relation == "whole")
+
+
+def chain_parameters(model: Model, root: Expr) -> list[str]:
+    """Those that the measures within `root` can depend on."""
+    inner = find([root], "measure")
+    weights = [model.time_in.get(x.value[0], {}) for x in inner]
+    tables = model.initial, model.equations, model.transforms, *weights
+    return symbols(
+        [
+            *(x for node in inner for x in node.args),
+            *(x for move in model.transitions for x in (move.rate, move.prob) if x),
+            *(x for clock in model.clocks.values() for x in clock.law.expressions()),
+            *(x for table in tables for x in table.values()),
+        ]
+    )
 
 
 def opposite(model: Model, measure: str) -> str | None:

@@ -44,9 +44,13 @@ def sensitivity(
     # A fraction near 1 is judged by what it lacks of 1.
     watched = {x: (y > 0.5 and ranges.opposite(model, x)) or x for x, y in levels.items()}
     sizes, slopes = Compiled(model, list(watched.values())).gradient({}, at)
+    acting = {x: ranges.chain_parameters(model, model.measure(x)) for x in sizes}
     for name, value in at.items():
         faint = [
-            x for x, size in sizes.items() if 0 < abs(slopes[x][name] * value) < _FAINT * abs(size)
+            x
+            for x, size in sizes.items()
+            if (slopes[x][name] or name in acting[x])
+            and abs(slopes[x][name] * value) < _FAINT * abs(size)
         ]
         for x, slope in (exact_slopes(model, faint, name) if faint else {}).items():
             slopes[x][name][...] = slope

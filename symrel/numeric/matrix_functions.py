@@ -116,13 +116,13 @@ def _octave(count: int, vanishing: bool) -> tuple[Any, Any]:
 def _sum(q: Any, top: Any, share: Any, octaves: int, orders: Any, weights: Any, given: Any) -> Any:
     """Each node of the top octave heads a chain of halves, which doubling climbs from below."""
     total = np.zeros((len(orders), *q.shape))
-    block = max(1, _BATCH // q[0].size)
+    block, moving = max(1, _BATCH // q[0].size), q.any()
     for first in range(0, len(top), block):
         for octave in range(octaves):
             t = np.ldexp(top[first : first + block], octave + 1 - octaves)
             if octave % RESTART == 0:
                 phis = _start(q[:, None] * t[..., None, None], max(orders))
-            else:
+            elif moving:
                 phis = _doubled(phis)
             for column, weight in enumerate(weights(t, given)):
                 scaled = np.broadcast_to(weight, t.shape) * share[first : first + block, None]

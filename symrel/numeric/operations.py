@@ -42,6 +42,13 @@ def provided(positive: Iterable[Expr], value: Expr) -> Expr:
     return reduce(lambda inner, x: where(x, inner, NAN), dict.fromkeys(positive), value)
 
 
+def is_constant(node: Expr) -> bool:
+    """Whether the node is a constant wherever it is not NaN."""
+    while node.op == "where" and node.args[2] is NAN:
+        node = node.args[1]
+    return node.op in ("number", "constant")
+
+
 @dataclass(frozen=True)
 class Matrices:
     """A call of `matrix_functions.phi`, or if there are weights, of `matrix_functions.mix`."""

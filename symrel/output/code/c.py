@@ -26,7 +26,10 @@ class C(Block):
     functions: ClassVar = {
         **{x: x for x in ("exp", "expm1", "log", "log1p", "sqrt", "pow", "sin", "cos", "floor")},
         **{x: x for x in ("erf", "erfc", "erfcx", "gammaincc")},
-        "abs": "fabs", "gamma": "tgamma", "gammaln": "lgamma", "polygamma": "digamma",
+        "abs": "fabs",
+        "gamma": "tgamma",
+        "gammaln": "lgamma",
+        "polygamma": "digamma",
     }
 
     def where(self, x: str, a: str, b: str) -> Piece:

@@ -13,15 +13,15 @@ _TAKEN_IN_C = frozenset(
     """
     alignas alignof and and_eq asm auto bitand bitor bool break case catch char class compl complex
     concept const const_cast consteval constexpr constinit continue decltype default delete do
-    double dynamic_cast else enum explicit export extern false float for friend goto if inline int long
-    mutable namespace new noexcept not not_eq nullptr operator or or_eq private protected public
-    register reinterpret_cast requires restrict return short signed sizeof static static_assert
-    static_cast struct switch template this thread_local throw true try typedef typeid typename
-    typeof typeof_unqual union unsigned using virtual void volatile while xor xor_eq
+    double dynamic_cast else enum explicit export extern false float for friend goto if inline int
+    long mutable namespace new noexcept not not_eq nullptr operator or or_eq private protected
+    public register reinterpret_cast requires restrict return short signed sizeof static
+    static_assert static_cast struct switch template this thread_local throw true try typedef typeid
+    typename typeof typeof_unqual union unsigned using virtual void volatile while xor xor_eq
     errno i386 linux math_errhandling size_t sparc sun unix I NAN EOF
     cos erf erfc exp expm1 fabs floor free lgamma log log1p malloc pow sin sqrt tgamma
     digamma erfcx gammaincc generator mix phi quadrature
-    flaw i jac out params spacing stride valid work
+    flaw i jac out params spacing stride work nan_unless_finite
     """.split()  # noqa: SIM905
 )
 _TEMPORARY = re.compile(r"(t|m|rates|ends|chain|rule|orders|given|weights)\d+")

@@ -26,7 +26,9 @@ class Python(Block):
     functions: ClassVar = {
         **{x: f"np.{x}" for x in ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "floor")},
         **{x: f"_{x}" for x in ("erf", "erfc", "erfcx", "gamma", "gammaln", "gammaincc")},
-        "abs": "abs", "pow": "np.power", "polygamma": "_digamma",
+        "abs": "abs",
+        "pow": "np.power",
+        "polygamma": "_digamma",
     }
 
     def where(self, x: str, a: str, b: str) -> Piece:
