@@ -16,6 +16,7 @@ from symrel.expression.calculus import differentiate
 from symrel.expression.nodes import ONE, ZERO, Expr, add, number, symbol
 from symrel.expression.walk import find, substitute, symbols
 from symrel.inference.ranges import Range, parameter_range, satisfied
+from symrel.inference.samples import Sample
 from symrel.model.laws import JointLaw, Law
 from symrel.model.laws.bounded import Deterministic
 from symrel.model.laws.gamma import Erlang, Exponential, Gamma
@@ -144,6 +145,9 @@ class Block:
                 f" {listing(x.law for x in self.sources)}. Hold {spare} of them with --known,"
                 " or add a column that separates them."
             )
+
+
+Data = Sequence[tuple[Block, list[Sample]]]  # each block, with a sample for each of its sources
 
 
 def blocks_of(sources: Iterable[Source], unknowns: Sequence[str]) -> list[Block]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from symrel.errors import InputError, unknown
 
@@ -48,6 +49,19 @@ def number(text: str, mark: str) -> tuple[float, bool] | None:
     """A tidied cell's number and whether it is censored, or None if it is unreadable."""
     found = _NUMBERS[mark].fullmatch(text)
     return (float(found[1].translate(_PLAIN[mark])), bool(found[2])) if found else None
+
+
+def plain_numbers(cells: Sequence[Any], mark: str) -> tuple[list[float], list[bool]] | None:
+    """The same for a whole column, several times faster, if no cell is out of the ordinary."""
+    try:
+        text = "\t".join(cells) + "\t"
+        if re.search(f"[^-+0-9eE\t{mark}]", text):
+            return None
+        words = text.replace(mark, ".").replace("+\t", "\t").split("\t")[:-1]
+        found = list(map(float, words)), [cell[-1] == "+" for cell in cells]
+    except (TypeError, ValueError):
+        return None
+    return found if len(words) == len(cells) else None
 
 
 class AmbiguousError(InputError):

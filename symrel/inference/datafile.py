@@ -163,7 +163,7 @@ def _gather(sheet: Sheet, chosen: Mapping[str, int]) -> dict[str, _Cells]:
 
 def _item(cell: Any) -> str | float | None:
     if isinstance(cell, str):
-        return cells.tidied(cell) or None
+        return (cell.strip() if cell.isascii() else cells.tidied(cell)) or None
     if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return None if math.isnan(cell) else float(cell)
     return None if cell is None or repr(cell) in ("<NA>", "masked") else str(cell)
@@ -206,8 +206,9 @@ def _holds_numbers(column: _Cells) -> bool:
 
 
 def _mark(columns: Sequence[_Cells], delimiter: str, asked: str | None) -> str:
-    if asked is None and delimiter != ";" and not any("," in "".join(x.texts()) for x in columns):
-        return "."
+    usual, other = ",." if delimiter == ";" else ".,"
+    if asked is None and not any(other in "".join(x.texts()) for x in columns):
+        return usual
     try:
         return cells.decimal_mark((x for c in columns for x in c.texts()), delimiter, asked)
     except cells.AmbiguousError as error:
@@ -235,9 +236,11 @@ def _numbers(found: _Cells, size: int, mark: str, signed: bool) -> tuple[Any, An
     values, censored = np.empty(size), np.zeros(size, dtype=bool)
     if isinstance(found.items, np.ndarray):
         return found.items, censored
+    if (plain := cells.plain_numbers(found.items[:size], mark)) and not (signed and any(plain[1])):
+        return np.array(plain[0]), np.array(plain[1], dtype=bool)
     for index, item in enumerate(found.items[:size]):
-        if type(item) is float or (mark == "." and item.replace(".", "", 1).isdecimal()):
-            values[index] = float(item)
+        if type(item) is float:
+            values[index] = item
         elif (read := cells.number(item, mark)) and not (signed and read[1]):
             values[index], censored[index] = read
         else:

@@ -29,6 +29,7 @@ class Design:
     model: Model  # with a parameter for each plain number that is estimated
     sources: tuple[Source, ...]
     unknowns: tuple[str, ...]
+    known: frozenset[str]  # held by request, and not merely for want of data
 
     @property
     def columns(self) -> list[str]:
@@ -98,7 +99,9 @@ def design_for(model: Model, columns: Collection[str], known: Names = None) -> D
     model = _with_sums_solved(model, columns, held)
     sources = [x for x in _sources(model, columns) if set(symbols(x.law.expressions())) - held]
     used = set(symbols(x for source in sources for x in source.law.expressions())) - held
-    return Design(model, tuple(sources), tuple(x for x in model.parameters if x in used))
+    return Design(
+        model, tuple(sources), tuple(x for x in model.parameters if x in used), frozenset(held)
+    )
 
 
 def planned(model: Model, columns: Names, known: Names) -> Design:

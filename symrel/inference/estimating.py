@@ -11,14 +11,14 @@ import numpy as np
 from numpy.random import Generator
 
 from symrel.errors import InputError, UnsupportedError, at, listing
-from symrel.expression.walk import symbols
 from symrel.inference import bayes as bayesian
 from symrel.inference import intervals
-from symrel.inference.blocks import Block
+from symrel.inference.blocks import Block, Data
 from symrel.inference.datafile import Table, read_columns
 from symrel.inference.design import Design, Names, design_for, names_of
 from symrel.inference.fitting import Fit, fit
 from symrel.inference.intervals import Estimate, Kind
+from symrel.inference.likelihood import totals
 from symrel.inference.replicating import replicates
 from symrel.inference.results import Estimates, notes_on
 from symrel.inference.samples import Sample
@@ -28,10 +28,7 @@ from symrel.measures.planning import Measures
 from symrel.model.laws.joint import MarshallOlkin
 from symrel.model.model import Model
 
-_POSTERIOR_DRAWS, _BOOTSTRAP_DRAWS, _CURVE_DRAWS = 100_000, 4000, 1000
-
-
-Data = Sequence[tuple[Block, list[Sample]]]
+_CONJUGATE_DRAWS, _POSTERIOR_DRAWS, _BOOTSTRAP_DRAWS, _CURVE_DRAWS = 100_000, 20_000, 4000, 1000
 
 
 @dataclass(frozen=True)
@@ -79,10 +76,6 @@ def estimate(
         raise InputError(
             "--bayes gives posterior means and HPD intervals. Leave out --method and --interval."
         )
-    if draws is None:
-        draws = _CURVE_DRAWS if t is not None else _POSTERIOR_DRAWS if bayes else _BOOTSTRAP_DRAWS
-    if bayes or interval == "bootstrap":
-        intervals.require_draws(draws, level)
     model = model.with_values(values) if values else model
     table = read_columns(data, [*model.parameters, *model.clocks], decimal=decimal, sheet=sheet)
     held = [*names_of(known), *names_of(list(values or ()))]
@@ -93,9 +86,12 @@ def estimate(
         raise InputError("every parameter that the data bear on is held, so none is estimated.")
     grouped = [(block, _samples(block, table)) for block in blocks]
     random = np.random.default_rng(seed)
+    draws = _usual_draws(grouped, bayes, t, level) if draws is None else draws
+    if bayes or interval == "bootstrap":
+        intervals.require_draws(draws, level)
     if bayes:
         given = bayesian.read_priors(design.model, priors)
-        if both := [name for name in given if name in held]:
+        if both := [name for name in given if name in design.known]:
             raise InputError(f"{listing(both)}: given a prior, but held as known. Choose one.")
         found = _bayesian(design, grouped, given, measures, t, level, random, draws)
     else:
@@ -121,6 +117,15 @@ def estimate(
         unused=(*table.unused, *(name for name in table.columns if name not in used)),
         model=found.target.model,
     )
+
+
+def _usual_draws(data: Data, bayes: bool, t: Any, level: float) -> int:
+    """Fewer where each costs more."""
+    if t is not None or not bayes:
+        usual = _BOOTSTRAP_DRAWS if t is None else _CURVE_DRAWS
+    else:
+        usual = _CONJUGATE_DRAWS if all(totals(*pair) for pair in data) else _POSTERIOR_DRAWS
+    return max(usual, intervals.least_draws(level))
 
 
 def _samples(block: Block, table: Table) -> list[Sample]:
@@ -206,10 +211,6 @@ def _bayesian(
     model, ranges = design.model, design.ranges
     notes: list[str] = []
     drawn: dict[str, Any] = {}
-    if stray := set(symbols(x for b in design.symbolic_blocks for x in b.arguments)) & set(
-        priors
-    ) - set(ranges):
-        raise InputError(f"{listing(sorted(stray))}: given a prior, but held as known. Choose one.")
     for block, samples in data:
         rows = bayesian.draw_posterior(block, samples, priors, random, draws, notes)[0]
         drawn |= zip(block.names, rows.T, strict=True)

@@ -47,10 +47,12 @@ def require_count(what: str, count: Any, least: int, most: float = MOST_DRAWS) -
         raise LimitError(f"{what} is more than the limit of {most:,}. Use fewer.")
 
 
+def least_draws(level: float) -> int:
+    return round(_TAIL_DRAWS / (1 - level))
+
+
 def require_draws(draws: int, level: float) -> None:
-    require_count(
-        f"at the level {level:g}, the number of draws", draws, round(_TAIL_DRAWS / (1 - level))
-    )
+    require_count(f"at the level {level:g}, the number of draws", draws, least_draws(level))
 
 
 def critical_value(level: float) -> float:
@@ -62,8 +64,9 @@ def critical_value(level: float) -> float:
 
 def normal(value: Any, stderr: Any, z: float, kind: str, limits: Range) -> Estimate:
     """Wald's interval, on the measure's own scale or on the one that keeps it in range."""
-    low, high = value - z * stderr, value + z * stderr
+    value = np.asarray(value)
     with np.errstate(all="ignore"):
+        low, high = value - z * stderr, value + z * stderr
         if kind != "wald":
             middle, margin = limits.free(value), z * stderr / limits.slope(value)
             # A value that has rounded to the end of its range has no place on the free scale.

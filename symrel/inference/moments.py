@@ -128,8 +128,11 @@ class Equations:
         sample, (order,) = self.samples[moment.source].take(rows), moment.orders
         times, censored = sample.times[..., 0], sample.censored[..., 0]
         law = self.block.sources[moment.source].marginals[0]
-        beyond = _beyond(law, self.block.at(values), times, order)
-        return np.where(censored, beyond, times**order) * _rows(self._present[moment], rows)
+        first = np.argsort(~censored, axis=-1)[:, : censored.sum(-1).max()]  # holds the censored
+        beyond = _beyond(law, self.block.at(values), np.take_along_axis(times, first, -1), order)
+        powers = np.zeros((len(values), sample.size))
+        np.put_along_axis(powers, np.broadcast_to(first, beyond.shape), beyond, -1)
+        return np.where(censored, powers, times**order) * _rows(self._present[moment], rows)
 
 
 def _rows(array: Any, rows: Any) -> Any:

@@ -16,7 +16,8 @@ import numpy as np
 Function = Callable[[Any, Any], Any]  # of points, and of the rows of the problems they belong to
 Slopes = Callable[[Any, Any, Any, Any], tuple[Any, Any]]
 
-_ITERATIONS, _HALVINGS = 200, 30
+_ITERATIONS, _HALVINGS = 150, 20
+_CRAWL, _CRAWLS = 0.02, 4  # so many steps this short mean that there is no proper top
 _SETTLED, _CLOSE = 1e-10, 1e-6  # squared distances to the top, in standard errors
 _FLATTEST, _LONGEST_STEP = 1e-7, 3.0
 
@@ -78,40 +79,49 @@ def matrix_power(matrices: Any, exponent: float, least: float = 1e-300) -> Any:
 
 
 def _climb(height: Function, slopes: Slopes, start: Any) -> Tops:
-    points, (count, size) = np.array(start, dtype=float), start.shape
-    heights = height(points, np.arange(count))
-    curvatures = np.tile(1e3 * np.eye(size), (count, 1, 1))
-    settled = np.zeros(count, dtype=bool)
-    rows = np.flatnonzero(np.isfinite(heights))
+    count, size = start.shape
+    first = height(start, np.arange(count))
+    tops = Tops(
+        np.array(start, dtype=float),
+        np.where(np.isnan(first), -np.inf, first),
+        np.tile(1e3 * np.eye(size), (count, 1, 1)),
+        np.zeros(count, dtype=bool),
+    )
+    rows, crawls = np.flatnonzero(np.isfinite(first)), np.zeros(count)
     for iteration in range(_ITERATIONS):
         if not rows.size:
             break
-        slope, curvature = slopes(points[rows], rows, heights[rows], curvatures[rows])
+        slope, curvature = slopes(
+            tops.points[rows], rows, tops.heights[rows], tops.curvatures[rows]
+        )
         good = np.isfinite(slope).all(-1) & np.isfinite(curvature).all(axis=(1, 2))
         rows, slope = rows[good], slope[good]
-        curvatures[rows] = curvature[good]
-        sizes, axes = np.linalg.eigh(curvatures[rows])
+        tops.curvatures[rows] = curvature[good]
+        sizes, axes = np.linalg.eigh(curvature[good])
         along = times(axes.mT, slope)
         strides = along / np.maximum(abs(sizes), _FLATTEST)  # uphill even where it curves upwards
         gain = (along * strides).sum(-1)
         steps = times(axes, np.clip(strides, -_LONGEST_STEP, _LONGEST_STEP))
-        stuck = _advance(height, points, heights, rows, steps, gain < _CLOSE)
+        shares = _advance(height, tops, rows, steps, gain < _CLOSE)
         done = (gain < _SETTLED) & (iteration > 0)  # the first curvature was taken blindly
-        settled[rows[done]] = True
-        rows = rows[~done & ~stuck]
-    return Tops(points, np.where(np.isnan(heights), -np.inf, heights), curvatures, settled)
+        tops.settled[rows[done]] = True
+        crawls[rows] += shares < _CRAWL
+        rows = rows[~done & (shares > 0) & (crawls[rows] < _CRAWLS)]
+    return tops
 
 
-def _advance(height: Function, points: Any, heights: Any, rows: Any, steps: Any, close: Any) -> Any:
-    """Move by the steps, halved until they lead uphill. Gives the problems in which none does."""
-    pending = np.ones(rows.size, dtype=bool)
-    for halving in range(_HALVINGS):
-        if not pending.any():
+def _advance(height: Function, tops: Tops, rows: Any, steps: Any, close: Any) -> Any:
+    """Move by the steps, halved until they lead uphill. Gives the shares taken, 0 if none does."""
+    shares, pending = np.ones(rows.size), np.arange(rows.size)
+    for _ in range(_HALVINGS):
+        if not pending.size:
             break
         own = rows[pending]
-        trial = points[own] + steps[pending] / 2**halving
+        trial = tops.points[own] + steps[pending] * shares[pending, None]
         reached = height(trial, own)
-        better = np.isfinite(reached) & (reached > heights[own] - _CLOSE * close[pending])
-        points[own[better]], heights[own[better]] = trial[better], reached[better]
-        pending[pending] = ~better
-    return pending
+        better = np.isfinite(reached) & (reached > tops.heights[own] - _CLOSE * close[pending])
+        tops.points[own[better]], tops.heights[own[better]] = trial[better], reached[better]
+        pending = pending[~better]
+        shares[pending] /= 2
+    shares[pending] = 0
+    return shares

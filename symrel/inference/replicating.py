@@ -24,7 +24,7 @@ def batches(count: int, size: int) -> Iterator[int]:
     if count * size > WORK:
         raise LimitError(
             f"{count:,} times {size:,} durations are more than the limit of {WORK:,}."
-            " Ask for fewer draws or replications, or for the default interval."
+            " Ask for fewer draws or replications."
         )
     step = max(_AT_ONCE // size, 1)
     return (min(step, count - done) for done in range(0, count, step))

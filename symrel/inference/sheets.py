@@ -7,6 +7,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -17,8 +18,10 @@ from symrel.inference.cells import is_numeric
 
 DATA_BYTES = 200_000_000
 _HEAD_ROWS = 200  # searched for the header
-_DELIMITERS = ",;\t| "
+_DELIMITERS = " ,|;\t"  # of two that both part the header, the later is the likelier
 _WORKBOOK, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+_STRAY_QUOTE = "a quote is never closed, or a cell is very long. Close it, or remove it."
 
 Row = Sequence[Any]
 IsWanted = Callable[[str], bool]
@@ -77,16 +80,24 @@ def _sheet(rows: Iterator[tuple[int, Row]], head: Sequence[Row], at: int, delimi
     return Sheet(header, islice(rows, at + 1, None), delimiter)
 
 
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter or "\0", skipinitialspace=True)
+
+
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\0", skipinitialspace=True)
-    number = 0
+    """A stray quote, such as a ditto mark, would swallow the rows below it without a word."""
+    reader, number, lines = _reader(text, delimiter), 0, 0
     try:
         for number, row in enumerate(reader, 1):
-            if reader.line_num > number and any(cell.count(delimiter or "\n") > 20 for cell in row):
-                raise csv.Error
+            lines += 1
+            if reader.line_num > lines:
+                lines = reader.line_num
+                inner = [x.split(delimiter or "\0") for cell in row for x in cell.split("\n")[1:]]
+                if any(len(x) > 1 and any(map(is_numeric, x)) for x in inner):
+                    raise InputError(f"row {number}: {_STRAY_QUOTE}")
             yield number, row
     except csv.Error:
-        raise InputError(f"near row {number or 1}: a quote is never closed. Close it.") from None
+        raise InputError(f"row {number + 1}: {_STRAY_QUOTE}") from None
 
 
 def _from_text(text: str, wanted: IsWanted | None) -> Sheet:
@@ -94,15 +105,18 @@ def _from_text(text: str, wanted: IsWanted | None) -> Sheet:
     declared = re.match(r'"?sep=(.)"?\n', top)  # Excel's own hint
     candidates = []
     for delimiter in [declared[1]] if declared else ["", *_DELIMITERS]:
-        head = [row for _, row in _records(top, delimiter)]
+        head: list[Row] = []
+        with suppress(csv.Error):  # reported when the rows are read
+            head.extend(_reader(top, delimiter))
         score, at = _header(head, wanted)
         filled = [row for row in head[max(at, 0) :] if any(map(_text, row))]
         width = len(filled[0]) if filled else 0
         fits = all(not any(map(_text, row[width:])) for row in filled)
         # Without names to go by, a comma may be a decimal mark, and a space part of a name.
         split = width > 1 and (delimiter != " " or all(len(row) > 1 for row in filled[:2]))
-        rank = score, split and (fits or wanted is not None), delimiter not in ", "
-        candidates.append(((*rank, delimiter != " ", not delimiter), head, at, delimiter))
+        split = split and (fits or wanted is not None)
+        rank = score, split, _DELIMITERS.index(delimiter) if split else not delimiter
+        candidates.append((rank, head, at, delimiter))
     _, head, at, delimiter = max(candidates, key=lambda candidate: candidate[0])
     if at < 0 and delimiter == "," and all(re.fullmatch(r"-?\d+,\d+", x) for x in top.split()):
         raise InputError("a comma here may be a decimal mark or part columns. Add a header row.")

@@ -19,6 +19,7 @@ Method = Literal["ml", "moments"]
 METHODS = ("ml", "moments")
 
 _CANDIDATES, _STARTS = 600, 10
+_ARRIVED = 1e-3  # so small a change in the objective is a few hundredths of a standard error
 _SEARCHED = 100  # durations of each column by which the candidates are judged
 
 
@@ -88,7 +89,7 @@ def _hold_at_end(
     there, own = solved.values[rows], [x.take(rows) for x in samples]
     there[:, j] = end
     loss = _heights(block, own, method, solved.values[rows]) - _heights(block, own, method, there)
-    arrived = abs(loss) < (1e-3 if method == "ml" else 1e-6)
+    arrived = abs(loss) < _ARRIVED
     rows, there = rows[arrived], there[arrived]
     solved.values[rows], solved.covariances[rows], solved.found[rows] = there, 0, True
     if rows.size and (rest := [k for k in range(len(block.names)) if k != j]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -15,7 +15,7 @@ from symrel import progress
 from symrel.errors import InputError, at, unknown
 from symrel.inference import bayes as bayesian
 from symrel.inference import intervals
-from symrel.inference.blocks import Block, Source
+from symrel.inference.blocks import Data, Source
 from symrel.inference.design import Design, Names, names_of, planned, sizes
 from symrel.inference.intervals import Estimate
 from symrel.inference.replicating import batches, replicates
@@ -112,10 +112,9 @@ def study(
     for_data, for_bootstrap, for_bayes = np.random.default_rng(seed).spawn(3)
     found: dict[tuple[str, str], list[Found]] = {}
     notes = [*design.model.notes, *design.notes]
-    load = max(*trial.sizes.values(), draws if bayes or "bootstrap" in kinds else 0)
+    each = draws if bayes or "bootstrap" in kinds else 1
     with progress.task("Simulating samples", replications) as advance:
-        for step in batches(replications, load):
-            data = trial.draw(for_data, step)
+        for step, data in trial.sets(for_data, replications, each):
             for one in methods:
                 for kind, result in trial.classical(data, one, kinds, for_bootstrap).items():
                     found.setdefault((one, kind), []).append(result)
@@ -160,7 +159,15 @@ class _Trial:
         self.target = LongRun(design.model, measures, {x: design.ranges[x] for x in self.names})
         self._laws = [[x.law for x in block.holding(self.truth).sources] for block in self.blocks]
 
-    def draw(self, random: Generator, count: int) -> list[tuple[Block, list[Sample]]]:
+    def sets(self, random: Generator, count: int, draws: int) -> Iterator[tuple[int, Data]]:
+        """A few at a time, and fewer where each needs many draws, which changes no sample."""
+        for step in batches(count, max(self.sizes.values())):
+            data, done = self._draw(random, step), 0
+            for part in batches(step, draws):
+                rows, done = slice(done, done + part), done + part
+                yield part, [(block, [x.take(rows) for x in samples]) for block, samples in data]
+
+    def _draw(self, random: Generator, count: int) -> Data:
         def sample(source: Source, law: Any) -> Sample:
             limits = np.array([self.censor.get(name, np.inf) for name in source.columns])
             return draw(law, random, count, self.sizes[source], limits if self.censor else None)
@@ -170,7 +177,7 @@ class _Trial:
 
     def classical(
         self,
-        data: Sequence[tuple[Block, list[Sample]]],
+        data: Data,
         method: Method,
         kinds: Sequence[str],
         random: Generator,
@@ -208,7 +215,7 @@ class _Trial:
 
     def _replicates(
         self,
-        data: Sequence[tuple[Block, list[Sample]]],
+        data: Data,
         estimates: Sequence[Any],
         good: Any,
         method: Method,
@@ -231,7 +238,7 @@ class _Trial:
 
     def bayesian(
         self,
-        data: Sequence[tuple[Block, list[Sample]]],
+        data: Data,
         priors: Mapping[str, bayesian.Prior],
         random: Generator,
         notes: list[str],
