@@ -11,6 +11,7 @@ from symrel.cli import options, terminal
 
 if TYPE_CHECKING:
     from symrel.inference.results import Estimates, Intervals
+    from symrel.model.model import Model
     from symrel.output.estimates import Table
 
 Known = Annotated[
@@ -100,7 +101,7 @@ def command(
         decimal=decimal,
         sheet=sheet,
     )
-    save(result, output, model.title)
+    save(result, output, model)
     if as_json:
         more = {x: getattr(result, x) for x in ("covariance", "n", "censored", "unused")}
         parameters = {
@@ -112,7 +113,7 @@ def command(
         terminal.heading(model.title)
         _show(result, output)
     unused = [f"unused columns: {', '.join(result.unused)}."] * bool(result.unused)
-    show_notes([*unused, *result.notes])
+    show_notes([*unused, *result.notes], model)
 
 
 def _show(result: Estimates, output: str | None) -> None:
@@ -133,11 +134,11 @@ def check_output(output: str | None, bands: bool) -> None:
         require_format(output, bands)
 
 
-def save(result: Intervals, output: str | None, title: str) -> None:
+def save(result: Intervals, output: str | None, model: Model) -> None:
     if output is not None:
         from symrel.output.estimates import save_intervals
 
-        save_intervals(result, output, title)
+        save_intervals(result, output, model)
 
 
 def to_json(result: Intervals) -> dict[str, Any]:
@@ -166,8 +167,9 @@ def show_list(label: str, items: Mapping[str, Any]) -> None:
         )
 
 
-def show_notes(notes: Iterable[str]) -> None:
-    for note in notes:
+def show_notes(notes: Iterable[str], model: Model) -> None:
+    """The model's own have been shown as warnings."""
+    for note in (x for x in dict.fromkeys(notes) if x not in model.notes):
         terminal.message("note", note)
 
 

@@ -84,7 +84,7 @@ def command(
         means=means,
     )
     delta = result.formulas if formulas or means or not numeric else None
-    estimate.save(result, output, model.title)
+    estimate.save(result, output, model)
     if as_json:
         own = {x: getattr(result, x) for x in ("columns", "n", "needed", "assumed")}
         terminal.print_json(estimate.to_json(result) | own | (_to_json(delta) if delta else {}))
@@ -99,7 +99,7 @@ def command(
             estimate.show_list("held", result.held)
         if delta:
             _show(delta, "\n" * numeric)
-    estimate.show_notes(dict.fromkeys([*result.notes, *(delta.notes if delta else ())]))
+    estimate.show_notes([*result.notes, *(delta.notes if delta else ())], model)
 
 
 def sizes(given: list[str]) -> int | dict[str, int]:

@@ -85,4 +85,4 @@ def command(
         estimate.show_table(study_table(result), 5)
         estimate.show_list("durations", result.n)
         estimate.show_list("held", result.held)
-    estimate.show_notes(result.notes)
+    estimate.show_notes(result.notes, model)

@@ -106,7 +106,7 @@ def delta_method(
         conditions = [
             replace(x, left=changed(x.left), right=changed(x.right))
             for formula in derived.values()
-            for x in formula._holds_if
+            for x in formula.holds_if
         ]
         made, context = sheet.formulas(keys.in_order(), conditions)
     plain = Context(design.model, latex=context.latex)

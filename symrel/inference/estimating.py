@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -64,8 +65,8 @@ def estimate(
     parameters in the columns' laws are estimated, but those in `values` or `known`. All others are
     held at the model's values. With times `t`, the results are pointwise bands.
     """
-    if data is None:
-        raise InputError('no data. Call it as in estimate(model, "availability", "data.csv").')
+    if data is None or _is_data(measures):
+        raise InputError('give measures, then data, as in estimate(model, "mtsf", "data.csv").')
     require_method(method)
     intervals.require_kind(interval)
     intervals.critical_value(level)
@@ -117,6 +118,12 @@ def estimate(
         unused=(*table.unused, *(name for name in table.columns if name not in used)),
         model=found.target.model,
     )
+
+
+def _is_data(given: Any) -> bool:
+    if isinstance(given, str):
+        return given.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+    return isinstance(given, os.PathLike) or hasattr(given, "items")
 
 
 def _usual_draws(data: Data, bayes: bool, t: Any, level: float) -> int:

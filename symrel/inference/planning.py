@@ -21,6 +21,7 @@ from symrel.inference.results import Intervals, notes_on
 from symrel.inference.solving import Method, require_method
 from symrel.inference.targets import block_diagonal, standard_error, target_for
 from symrel.measures.planning import Measures
+from symrel.model import values as reading
 from symrel.model.model import Model
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ def plan(
     z, level = (intervals.critical_value(level), level) if z is None else (z, math.erf(z / 2**0.5))
     model = model.with_values(values) if values else model
     columns = names_of(columns) or (list(n) if isinstance(n, Mapping) else None)
+    known, measures = names_of(known), measures and reading.one_or_many(measures)  # used twice
     found: dict[str, Estimate] = {}
     needed: dict[str, int] = {}
     counts: dict[Source, int] = {}

@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 
 from symrel import progress
-from symrel.errors import InputError, SymrelWarning
+from symrel.errors import InputError, SymrelWarning, warn
 from symrel.expression.nodes import symbol
 from symrel.expression.walk import find
-from symrel.inference.ranges import Range, measure_range
+from symrel.inference.ranges import UNIT, Range, measure_range
 from symrel.measures.compiled import Compiled
+from symrel.measures.complements import complement
 from symrel.measures.curves import curve
 from symrel.measures.grids import grid
 from symrel.measures.planning import Measures, requested
-from symrel.measures.ranges import opposite
 from symrel.model.model import Model
 
 _STEP = 5e-4  # on the free scale: curves with eight right digits leave four in a difference
+_NEAR_ONE = 1e-11  # then rounding is a hundredth of a difference
 _OF_TIME = ("reliability", "availability")
 
 Arrays = dict[str, Any]
@@ -47,10 +48,10 @@ class Target:
 class LongRun(Target):
     def __init__(self, model: Model, measures: Measures, unknowns: Mapping[str, Range]) -> None:
         super().__init__(model, measures, unknowns)
-        roots = find(requested(model, measures).values(), "measure")
+        roots = find(map(model.measure, self.ranges), "measure")
         if any(x.value[0] == "reliability" for x in roots):
             raise InputError("reliability is a function of time. Give times, as in --t 0:10:51.")
-        self._compiled = Compiled(model, measures)
+        self._compiled = Compiled(model, list(self.ranges))
 
     def values(self, points: Any) -> Arrays:
         found = self._compiled.evaluate(dict(zip(self.unknowns, points.T, strict=True)))
@@ -93,6 +94,14 @@ class Curves(Target):
                 advance(1)
         return found
 
+    def _complement(self, measure: str) -> str | None:
+        """As a measure that a curve gives with no subtraction."""
+        node = complement(self.model, self.model.measure(measure))
+        if node is None or node.op != "measure":
+            return None
+        name, *states = node.value
+        return " + ".join(f"{name}({state})" for state in states) or name
+
     def _allows(self, values: Mapping[str, float]) -> bool:
         try:
             self.model.with_values(values)
@@ -103,7 +112,14 @@ class Curves(Target):
     def linear(self) -> tuple[Arrays, Arrays]:
         middle = self._at({})
         # Near 1, only a probability's complement still shows how it changes.
-        others = {x: y for x in middle if (y := opposite(self.model, x))}
+        others = {x: y for x in middle if (y := self._complement(x))}
+        for measure in (x for x in middle if x not in others and self.ranges[x] == UNIT):
+            if (
+                near := (1 - middle[measure] < _NEAR_ONE) & (self.t > 0) & (middle[measure] < 1)
+            ).any():
+                warn(
+                    f"{measure} is so near 1 at t = {self.t[near][0]:g} that its standard error is rough."
+                )
         slopes = {name: np.zeros((self.t.size, len(self.unknowns))) for name in middle}
         with progress.task("Differentiating curves", len(self.unknowns)) as advance:
             for j, (name, limits) in enumerate(self.unknowns.items()):

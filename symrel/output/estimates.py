@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from symrel.inference.intervals import Estimate
     from symrel.inference.results import Intervals
     from symrel.inference.studying import Study
+    from symrel.model.model import Model
 
 Table = tuple[list[str], list[Sequence[Cell]]]
 
@@ -64,10 +65,10 @@ def require_format(path: files.PathLike, bands: bool) -> str:
     return kind
 
 
-def save_intervals(result: Intervals, path: files.PathLike, title: str = "") -> Path:
+def save_intervals(result: Intervals, path: files.PathLike, model: Model) -> Path:
     if require_format(path, result.t is not None) in plots.FORMATS:
         return plots.save(
-            band_figure(result, "\n".join(filter(None, [title, *result.notes]))), path
+            band_figure(result, "\n".join(filter(None, [model.title, *model.notes]))), path
         )
     return _save(estimates_table("measure", result.measures, result.t), path, 6, result.notes)
 

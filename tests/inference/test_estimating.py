@@ -256,6 +256,11 @@ def test_a_prior_serves_where_there_are_no_failures_or_no_data():
     assert "may not exist" in found.notes[1]
 
 
+def test_data_in_the_place_of_the_measures():
+    with pytest.raises(InputError, match="measures, then data"):
+        estimate(model("one_unit"), "one_unit.csv", "mtsf")
+
+
 def test_the_seed_fixes_the_draws():
     results = [
         estimate(model("one_unit"), "mtsf", ONE_UNIT, bayes=True, draws=500, seed=x).values

@@ -56,7 +56,7 @@ def test_a_cell_of_mwangas_table():
     found = plan(model("preparation_3"), A, means, n=100, interval="wald")
     assert found.interval[A] == pytest.approx((0.8499, 0.9509), abs=5e-5)
     given = plan(model("preparation_3"), A, means, n=100, interval="wald", z=2.56)
-    assert np.ptp(given.interval[A]) == pytest.approx(2 * 2.56 * found.stderr[A])
+    assert given.interval[A] == pytest.approx((0.8344, 0.9664), abs=5e-5)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +133,13 @@ def test_the_sample_size_is_the_least_that_will_do():
     assert wald.needed[A] == np.ceil((2 * z * 0.16 / 0.05) ** 2 * 2)
     n = plan(model("one_unit"), "mtsf", width=0.5).needed["mtsf"]
     assert 2 * np.sinh(z / np.sqrt(n)) <= 0.5 < 2 * np.sinh(z / np.sqrt(n - 1))
+
+
+def test_a_band_very_near_one():
+    found = plan(model("one_unit"), A, {"lambda": 1e-12}, n=100, t=1000)
+    assert found.stderr[A] == pytest.approx([0.25e-12 * 0.02**0.5], rel=1e-4, abs=0)
+    with pytest.warns(symrel.SymrelWarning, match="so near 1 at t = 1 "):
+        plan(model("one_unit"), "reliability", {"lambda": 1e-12}, n=100, t=[0, 1])
 
 
 def test_the_usual_columns_are_clocks_and_plain_rates():
