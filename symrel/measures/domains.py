@@ -87,7 +87,7 @@ def _transforms(model: Model, measures: Sequence[Expr], expanded: bool) -> Itera
     rewards = {}
     for measure in measures:
         if (stated := stated_transform(model, measure)) is not None:
-            ratio = as_ratio(*model.fill([stated.expression()]))
+            ratio = as_ratio(model.fill([stated.expression()])[0])
             yield Solution({measure: ratio if expanded else factored(ratio)})
         elif measure is _RELIABILITY:
             yield solve(True, {measure: time_in(model.states)})
@@ -121,7 +121,7 @@ def _function(model: Model, measure: Expr, transform: Ratio, t: Expr, notes: Con
     if not _is_rational(transform):
         raise UnsupportedError(
             f"{measure!r} has no finite formula in time, since its transform is not rational in s."
-            " Use --domain laplace, `symrel curve`, or phase-type laws with a known number of phases."
+            " Use --domain laplace or `symrel curve`, or give phase-type laws."
         )
     if index is None or transform.top.degrees()[index] >= transform.bottom.degrees()[index]:
         raise UnsupportedError(f"{measure!r} is no function of time: its transform does not fall.")

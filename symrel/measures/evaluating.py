@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
+from decimal import Context, Decimal
 from functools import partial
 from typing import Any
 
@@ -91,7 +91,8 @@ def solve(
         from symrel.measures.searches import searches_for
 
         searches = searches_for(model, special)
-    known = {measure: x for part in (*problems, *searches) for measure, x in part.known.items()}
+    known = {measure: x for problem in problems for measure, x in problem.known.items()}
+    known |= {measure: x for search in searches for measure, x in search.known.items()}
     roots = {name: combined(name, root, known) for name, root in roots.items()}
     expressions = [x for problem in problems for x in problem.expressions()]
     evaluator = Evaluator(model, [*expressions, *roots.values()])
@@ -119,14 +120,19 @@ def solve(
 
 def _limited(name: str, value: Ball, digits: int | None) -> Decimal:
     """A value that more precision cannot improve, to the digits that are right."""
-    right = min(int((value.rel_accuracy_bits() - 3) * math.log10(2)), limits.DIGITS)
+    if value.is_exact() or not value.is_finite():
+        return certain(lambda: {name: value}, digits or DOUBLE_DIGITS, 0)[name]
+    middle = Decimal(value.mid().str(DOUBLE_DIGITS + 3, radius=False))
+    # An error below half a unit in the last place leaves one unit at most, after rounding.
+    right = middle.adjusted() - Decimal(2 * float(value.rad())).adjusted() if middle else 0
+    right = min(right, DOUBLE_DIGITS)
     if right < (digits or _LEAST_DIGITS):
         raise UnsupportedError(
             f"{name} is found in double precision, and the best is {value.str(15)}."
             + (f" Ask for at most {right} digits." if right > 0 else "")
             + " A small model with phase-type laws has any number of digits."
         )
-    return certain(lambda: {name: value}, digits or min(right, DOUBLE_DIGITS), 0)[name]
+    return Context(prec=digits or right).plus(middle)
 
 
 def _at_point(

@@ -55,8 +55,8 @@ def plans(model: Model, roots: Iterable[Expr]) -> list[Plan]:
     measures = find(roots, "measure")
     if any(measure.value[0] == "reliability" for measure in measures):
         raise InputError(
-            "reliability is a function of time. Use `symrel curve` or `symrel derive --domain time`,"
-            " or ask for mtsf."
+            "reliability is a function of time. Use `symrel curve` or"
+            " `symrel derive --domain time`, or ask for mtsf."
         )
     for measure in searched(measures):
         raise UnsupportedError(

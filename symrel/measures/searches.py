@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from flint import arb, arb_mat, ctx
 
 from symrel.errors import InputError, LimitError
-from symrel.expression.nodes import INF, ZERO, Expr, dummy
+from symrel.expression.nodes import INF, OF_CLOCK, ZERO, Expr, dummy
 from symrel.expression.walk import find
 from symrel.kernel.kernel import Kernel, short_phase_clocks
 from symrel.kernel.numbers import Evaluator
@@ -60,9 +60,8 @@ def transient_kernel(model: Model, stopped: bool, s: Expr = ZERO) -> Kernel:
 def two_times(model: Model, measure: Expr) -> tuple[Expr, set[str], set[str]]:
     """The interval's length, the states allowed at its two ends, and those that spoil it."""
     (tau,) = measure.args
-    if not find(model.constants([tau]), "symbol") and not holds(
-        *model.constants([tau]), ">=", ZERO
-    ):
+    (length,) = model.constants([tau])
+    if not find([length], "symbol", *OF_CLOCK) and not holds(length, ">=", ZERO):
         raise InputError(f"{measure!r}: the interval's length cannot be negative.")
     if measure.value[0] == "joint_availability":
         return tau, set(model.up), set()

@@ -46,6 +46,10 @@ class Transform:
         """The parts F_d of F(s) = sum of exp(-sd) F_d(s), each with no kink but at its start."""
         raise NotImplementedError
 
+    def repeats(self, length: float) -> bool:
+        """Whether a cycle of stages about this short may be run through many times in a row."""
+        return True
+
     def at_zero(self) -> Estimate:
         """The functions' limits at 0."""
         raise NotImplementedError
@@ -85,13 +89,16 @@ class Line:
             found = Estimate(fine.real.copy(), 4 * abs(fine - coarse))
             aim = min(_AIM, tolerance / 4) if level < _CHEAP_LEVELS else tolerance / 4
             rough = (found.misses(aim) & (found.error > 4 * noise)).any(axis=1)
+            floor = 4 * noise
             if kinks and rough.any() and level > 1 and series.blur(level - 1) <= kinks.reach:
                 try:
-                    found.improve(rough, kinks.mend(t[rough], level, coarse[rough], fine[rough]))
+                    mended, rounding = kinks.mend(t[rough], level, coarse[rough], fine[rough])
+                    found.improve(rough, mended)
+                    floor[rough] += np.minimum(4 * rounding, 100 * floor[rough])
                 except TooManyKinksError:
                     kinks = None
             best.value[open_], best.error[open_] = found.value, found.error + noise
-            open_ = open_[(found.misses(aim) & (found.error > 4 * noise)).any(axis=1)]
+            open_ = open_[(found.misses(aim) & (found.error > floor)).any(axis=1)]
             if not open_.size:
                 break
         return Estimate(best.value, best.error + aliases + unseen)
@@ -120,35 +127,33 @@ class Line:
 
     def _oscillation(self, series: Series) -> tuple[float, Array]:
         """The highest frequency that may be alive over a span, and its last known amplitude."""
-        rhythms, most = self.transform.rhythms, self.transform.most_level
-        nothing = np.zeros(self.transform.columns)
-        if not rhythms:
-            return 0, nothing
+        rhythms = sorted(set(self.transform.rhythms))
         if series.span not in self._lasting:
-            # A cycle of short stages may also begin late, after a long one.
-            young = series.span <= _CYCLES * sum(rhythms)
-            fresh = [
-                3 * np.pi / x
-                for x in rhythms
-                if series.span <= _CYCLES * sum(y for y in rhythms if y <= x)
-                or (young and series.level(3 * np.pi / x) < most - 2)
-            ]
-            frequency, amplitude = 0.0, nothing
-            if len(fresh) < len(rhythms):
+            frequency, amplitude = 0.0, np.zeros(self.transform.columns)
+            if rhythms and series.span > _CYCLES * rhythms[0]:
                 frequency, amplitude = self._survivor(Series(series.span / 2, self._damping))
-            self._lasting[series.span] = max([frequency, *fresh]), amplitude
+            # A cycle of short stages may also begin late, after a long one.
+            late = series.span <= _CYCLES * max(rhythms, default=0)
+            for x in rhythms:
+                within = series.level(3 * np.pi / x) <= self.transform.most_level
+                if series.span <= _CYCLES * x or (late and within and self.transform.repeats(x)):
+                    frequency = max(frequency, 3 * np.pi / x)
+                    break
+            self._lasting[series.span] = frequency, amplitude
         return self._lasting[series.span]
 
     def _survivor(self, series: Series) -> tuple[float, Array]:
         """What still oscillates over a span. A mode that has died out does not return."""
-        frequency, amplitude = self._oscillation(series)
-        if not frequency or series.level(frequency) > self.transform.most_level:
-            return frequency, amplitude
-        frequency, top, amplitude = 0.0, frequency, 0 * amplitude
+        top, amplitude = self._oscillation(series)
+        if series.span <= 2 * _CYCLES * sum(self.transform.rhythms):  # a slower one may yet show
+            top = max(top, series.cutoff(1))
+        if not top or series.level(top) > self.transform.most_level:
+            return top, amplitude
+        frequency, amplitude = 0.0, 0 * amplitude
         for level in range(1, series.level(top) + 1):
             coarse, fine, noise = self._octave(series, level, series.span * _PROBES)
             octave = abs(fine - coarse)
-            if (octave > noise).any():
+            if (octave > 4 * noise).any():
                 frequency = min(top, series.cutoff(level))
                 amplitude = amplitude + 2 * octave.max(axis=0)
         return frequency, amplitude

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from symrel.numeric.bromwich import Transform
 
 _MOST_KINKS = 20_000
-_NOISE = 1e-14
+_NOISE = 4e-15
+_LEAST_POLE = 1e-3  # a lesser value just after a kink is rounding, however it grows
 _JUST_AFTER = 2.0**-80  # of the span: where a value at a kink is taken
 
 
@@ -78,12 +79,12 @@ class Kinks:
         self.reach = transform.reach
         self._true: dict[tuple[Fraction, float], Estimate] = {}
 
-    def mend(self, times: Array, level: int, coarse: Array, fine: Array) -> Estimate:
-        """The values at a level, judged by those at the level below."""
+    def mend(self, times: Array, level: int, coarse: Array, fine: Array) -> tuple[Estimate, Array]:
+        """The values at a level, judged by those at the level below, and the corrections' noise."""
         before, after = self._correction(times, level - 1), self._correction(times, level)
         value = fine.real + after.value
         error = 4 * abs(value - coarse.real - before.value) + after.error
-        return Estimate(value, np.where(np.isinf(value), 0, error))
+        return Estimate(value, np.where(np.isinf(value), 0, error)), after.error
 
     def _correction(self, times: Array, level: int) -> Estimate:
         blur = self._series.blur(level)
@@ -99,7 +100,7 @@ class Kinks:
                 total.value[near] -= local.sum(part * weights, lags).real
                 total.error[near] += local.noise(_NOISE * abs(part * weights), lags)
                 lags[abs(lags) <= 2 * EPSILON * times[near]] = _JUST_AFTER * self._series.span
-                past += [(i, delay, x) for i, x in zip(near, lags, strict=True) if x > 0]
+                past += [(int(i), delay, x) for i, x in zip(near, lags, strict=True) if x > 0]
         self._invert([(delay, lag) for _, delay, lag in past if (delay, lag) not in self._true])
         for i, delay, lag in past:
             if true := self._true.get((delay, lag)):
@@ -121,7 +122,8 @@ class Kinks:
                 coarse, value = (series.filtered(part, n, u).real for n in (0, 1))
                 error = abs(value - coarse) + series.noise(_NOISE * abs(part), u)
                 if at_kink:  # a transform that falls slower than 1/s: an atom, or a density's pole
-                    pole = abs(s[64] * part[64]) > 1.01 * abs(s[8] * part[8])
+                    low, high = abs(s[8] * part[8]), abs(s[64] * part[64])
+                    pole = high > np.maximum(1.01 * low, _LEAST_POLE)
                     value = np.where(pole, np.copysign(np.inf, part[0].real), value)
                 for lag, *pair in zip(lags[delay], value, error, strict=True):
                     self._true[delay, lag] = Estimate(*pair)

@@ -26,6 +26,7 @@ _TO_SERIES = np.linalg.inv(_TO_VALUES)
 _FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(32)
 _FINE = _FINE_WEIGHTS[:, None] * legendre.legvander(_FINE_NODES, ORDER - 1)
 _RECURRENCE_FROM = 16  # |z| past which the moments' recurrence is stable enough
+_MANY = 2000  # values of s, for which it pays to look for fewer panels
 _MOST_PANELS = 4000
 _HEAD_EDGES = np.array([0, *2.0 ** np.arange(-1, 9)])  # in log(head/t)
 
@@ -107,6 +108,7 @@ class Spectrum:
         self._marks = list(marks)
         self._first = self._last = 2.0 ** math.floor(math.log2(min(scale, end)) - 12)
         self._parts: list[Panels] = []
+        self._joined: tuple[tuple[int, int], Panels | None] = (0, 0), None
         self._cover(self._first / 2, 2 * self._last)
 
     def panels(self, horizon: float) -> Panels:
@@ -128,27 +130,57 @@ class Spectrum:
             self._parts.append(fit(self._last, min(16 * last, self._end)))
             self._last = min(16 * last, self._end)
         if len(self._parts) > known:
-            fields = zip(*((x.low, x.high, x.series) for x in self._parts), strict=True)
-            self._panels = Panels(*map(np.concatenate, fields))
+            self._panels = _join(self._parts)
+
+    def _opened(self, longest: float) -> Panels | None:
+        """The panels with the first ones joined, as far as one polynomial from 0 matches them."""
+        panels = self._panels
+        count = int(np.searchsorted(panels.high, longest, "right"))
+        if self._joined[0] != (key := (count, len(panels.low))):
+            self._joined = key, None
+            times = gauss(panels.low[:count], panels.high[:count])[0].ravel()
+            values = (_TO_VALUES @ panels.series[:count]).reshape(len(times), len(self._head[1][0]))
+            for n in range(count, 8, -2):
+                first = Panels.fit(self._function, [0, panels.high[n - 1]], tolerance=1e9)
+                misfit = abs(first(times[: n * ORDER]) - values[: n * ORDER]).max(axis=0)
+                if (misfit <= 2e-14 * abs(values[: n * ORDER]).max(axis=0)).all():
+                    rest = panels.low[n:], panels.high[n:], panels.series[n:]
+                    self._joined = key, _join([first, Panels(*rest)])
+                    break
+                if n < count - 12:
+                    break
+        return self._joined[1]
 
     def __call__(self, s: Array, horizon: float) -> Array:
         """The transform by s and column. What lies past the horizon may be left out."""
         fastest = max(float(abs(s).max()), 1 / horizon)
         self._cover(1 / fastest, horizon)
-        panels = self._panels
+        panels, head = self._panels, self._head
+        if len(s) > _MANY and (opened := self._opened(horizon / 64)) is not None:
+            panels, head = opened, (head[0][:0], head[1][:0])
         short = panels.high * fastest <= 1
         times, weights = gauss(panels.low[short], panels.high[short])
         masses = weights[..., None] * (_TO_VALUES @ panels.series[short])
-        times = np.append(self._head[0], times) * fastest
-        masses = np.vstack([self._head[1], masses.reshape(-1, masses.shape[-1])])
+        times = np.append(head[0], times) * fastest
+        masses = np.vstack([head[1], masses.reshape(-1, masses.shape[-1])])
         # Where |st| < 1, the Taylor series of exp(-st) serves all panels at once.
         moments = np.vander(times, ORDER, increasing=True).T @ masses / _FACTORIALS
-        total = np.vander(-s / fastest, ORDER, increasing=True).astype(complex) @ moments
+        powers, ratio = np.ones((ORDER, len(s)), complex), -s / fastest
+        for k in range(1, ORDER):
+            powers[k] = powers[k - 1] * ratio
+        total = (moments.T @ powers.view(float)).view(complex)
         for i in np.flatnonzero(~short & (panels.low < horizon) & panels.series.any(axis=(1, 2))):
             half = (panels.high[i] - panels.low[i]) / 2
             factor = half * np.exp(-s * panels.low[i])
-            total += (factor * _legendre_moments(s * half)).T @ panels.series[i]
-        return total
+            parts = panels.series[i].T @ _legendre_moments(s * half).view(float)
+            total += factor * parts.view(complex)
+        return total.T
+
+
+def _join(parts: Iterable[Panels]) -> Panels:
+    return Panels(
+        *map(np.concatenate, zip(*((x.low, x.high, x.series) for x in parts), strict=True))
+    )
 
 
 def _head(function: Function, end: float) -> tuple[Array, Array]:
@@ -166,12 +198,20 @@ def _head(function: Function, end: float) -> tuple[Array, Array]:
 def _legendre_moments(z: Array) -> Array:
     """The integrals of P_n(x) exp(-z (x + 1)) over (-1, 1), by n and z."""
     near = abs(z) < _RECURRENCE_FROM
+    if near.all():
+        return _by_gauss(z)
     moments = np.empty((ORDER, len(z)), complex)
-    if not near.all():
-        inverse, far_end = 1 / np.where(near, _RECURRENCE_FROM, z), np.exp(-2 * z)
-        moments[0] = (1 - far_end) * inverse
-        moments[1] = (moments[0] - 1 - far_end) * inverse
-        for n in range(1, ORDER - 1):
-            moments[n + 1] = moments[n - 1] + (2 * n + 1) * inverse * moments[n]
-    moments[:, near] = _FINE.T @ np.exp(-np.outer(1 + _FINE_NODES, z[near]))
+    inverse, far_end = 1 / np.where(near, _RECURRENCE_FROM, z), np.exp(-2 * z)
+    moments[0] = (1 - far_end) * inverse
+    moments[1] = (moments[0] - 1 - far_end) * inverse
+    for n in range(1, ORDER - 1):
+        moments[n + 1] = moments[n - 1] + (2 * n + 1) * inverse * moments[n]
+    if near.any():
+        moments[:, near] = _by_gauss(z[near])
     return moments
+
+
+def _by_gauss(z: Array) -> Array:
+    half = np.exp(np.outer(_FINE_NODES[len(_FINE) // 2 :], z))  # the nodes are symmetric
+    waves = np.vstack([half[::-1], 1 / half])
+    return (_FINE.T @ waves.view(float)).view(complex) * np.exp(-z)

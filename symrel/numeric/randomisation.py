@@ -33,7 +33,9 @@ class Randomised:
         exits = moves.sum(axis=1)
         self.rate = float(exits.max()) or _NO_RATE
         self._jump = sparse.csr_array((moves + sparse.diags_array(self.rate - exits)) / self.rate)
+        self._forward = sparse.csr_array(self._jump.T)
         self._squares: list[Array] = []
+        self._powers: Array | None = None  # the last start, times each power of P
 
     def seconds(self, times: Array) -> float:
         """Roughly how long `expected` takes."""
@@ -55,16 +57,18 @@ class Randomised:
         events = self.rate * times
         if series < squares:
             found = self._by_series(np.append(start, 0), both, events, cumulative)
-            steps, cut = _reach(events, 0), np.zeros(len(times))
+            steps = _reach(events, 0)
         else:
             at, earned = self._by_squares(np.append(start, 0)[None], events, both, cumulative)
             found = (earned if cumulative else at @ both)[:, 0]
             steps = 16 * np.log2(2 + events) * math.sqrt(self.size)
-            cut = events * (self.size > _SHORT_SERIES / 2) / math.factorial(_SHORT_SERIES)
+            # Until there are more squares than moves between two states, their short series tells.
+            if (early := events < self.size).any() and self.size > _SHORT_SERIES / 2:
+                found[early] = self._by_series(np.append(start, 0), both, events[early], cumulative)
         value, size = np.hsplit(found / self.rate if cumulative else found, 2)
         # A value near exp(-x) feels the rounding of the rates x times over.
         decades = abs(np.log(np.where(size > 0, size, 1)))
-        error = 4 * EPSILON * size * (steps[:, None] + 4 * decades) + cut[:, None] * (size > 0)
+        error = 4 * EPSILON * size * (steps[:, None] + 4 * decades)
         return Estimate(value, np.where(times[:, None] > 0, error, 2 * EPSILON * size))
 
     def from_each(self, reward: Array, time: float) -> Estimate:
@@ -100,11 +104,10 @@ class Randomised:
 
     def _by_series(self, vector: Array, rewards: Array, events: Array, cumulative: bool) -> Array:
         steps = int(_reach(events.max(), self.size))
-        forward = sparse.csr_array(self._jump.T)
         earned = np.empty((steps, rewards.shape[1]))
         with progress.task("Randomising", steps) as advance:
             for k in range(steps):
-                earned[k], vector = vector @ rewards, forward @ vector
+                earned[k], vector = vector @ rewards, self._forward @ vector
                 if k % 1024 == 1023:
                     advance(1024)
         if cumulative:
@@ -121,12 +124,15 @@ class Randomised:
         """The distributions and the totals earned, each by time and start."""
         whole = np.floor(events)
         terms = min(self.size, 150) + 20
-        powers = [start]
-        for _ in range(1, terms):
-            powers.append(powers[-1] @ self._jump)
+        if self._powers is None or not np.array_equal(self._powers[0], start):
+            columns = [start.T]
+            for _ in range(1, terms):
+                columns.append(self._forward @ columns[-1])
+            self._powers = np.array([x.T for x in columns])
+        powers = self._powers
         weights, tails = _short_poisson(events - whole, terms)
         at = np.tensordot(weights, powers, 1)
-        earned = np.tensordot(tails, np.array(powers) @ rewards, 1)
+        earned = np.tensordot(tails, powers @ rewards, 1)
         step = np.zeros_like(rewards)  # earned from each state during one square
         if cumulative:
             for tail in _short_poisson(np.ones(1), _SHORT_SERIES)[1][0, ::-1]:

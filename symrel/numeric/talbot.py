@@ -1,7 +1,7 @@
 """Talbot's inversion, on mpmath's contour, at any precision.
 
 The contour wraps the negative axis, so the transform must continue leftwards without growing, and
-a pole that lies outside is missed without a sign. One contour serves every time in (T/2, T], and
+a pole that lies outside is missed without a sign. One contour serves every time in (T/4, T], and
 the sums run in FLINT, which is what makes a whole curve cost little more than a few points.
 """
 
@@ -30,9 +30,10 @@ def degree_for(digits: float) -> int:
 
 def talbot(transforms: Transforms, times: Sequence[float], degree: int) -> list[list[Ball]]:
     """The functions at positive times. The radii hold the rounding, not the rule's own error."""
+    top = math.ceil(math.log2(max(times)))
     groups: dict[int, list[int]] = {}
     for i, t in enumerate(times):
-        groups.setdefault(math.ceil(math.log2(t)), []).append(i)
+        groups.setdefault(top - 2 * int((top - math.log2(t)) / 2), []).append(i)
     found: list[list[Ball]] = [[] for _ in times]
     with progress.task("Inverting on Talbot's contour", len(times)) as advance:
         for exponent, members in groups.items():
@@ -46,16 +47,16 @@ def talbot(transforms: Transforms, times: Sequence[float], degree: int) -> list[
 def _on_contour(
     transforms: Transforms, exponent: int, times: list[float], degree: int
 ) -> list[list[Ball]]:
-    span, needed, extra = arb(2) ** exponent, 3 * degree, 64
+    span, needed, extra = arb(2) ** exponent, math.ceil(2.6 * degree), 24
     while True:  # closed forms cancel where rates are far apart
         with ctx.workprec(needed + extra):
             at = transforms()
             nodes = [(node / span, weight / span) for node, weight in _contour(degree)]
             terms = [[weight * x for x in at(s)] for s, weight in nodes]
-        accurate = all(acb(x).rel_accuracy_bits() >= needed for row in terms for x in row)
+        accurate = all(x.rel_accuracy_bits() >= needed for row in terms for x in row)
         if accurate or extra >= _MOST_EXTRA_BITS:
             break
-        extra *= 4
+        extra *= 5
     with ctx.workprec(needed + 32):
         instants = [arb(fmpq(*exact(t).as_integer_ratio())) for t in times]
         sums = acb_mat([[(s * t).exp() for s, _ in nodes] for t in instants]) * acb_mat(terms)

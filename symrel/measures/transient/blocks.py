@@ -125,7 +125,8 @@ class Clocked:
         def at(times: Array) -> Array:
             rows = self.occupancy(start + times).reshape(len(times), -1)
             pairs = zip(self.race.clocks, weights(times).T, strict=True)
-            return sum(w[:, None] * (rows @ self._maps[x]) for x, w in pairs if x in self._maps)
+            terms = [w[:, None] * (rows @ self._maps[x]) for x, w in pairs if x in self._maps]
+            return np.sum(terms, axis=0)
 
         return at
 

@@ -56,7 +56,8 @@ class Functions:
     def _direct(
         self, roots: Mapping[str, Expr], times: Array, cumulative: bool, tolerance: float
     ) -> dict[str, Estimate]:
-        values, errors, needed = {T: times}, {}, set(moving(roots.values()))
+        values, needed = {T: times}, set(moving(roots.values()))
+        errors: dict[Expr, Array] = {}
         for measures, method in self._methods:
             if not needed.isdisjoint(measures):
                 found = method(times, cumulative, tolerance)

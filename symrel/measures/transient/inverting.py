@@ -1,7 +1,7 @@
 """A transform's functions of time, by whichever inversions hold for it.
 
-The Bromwich line holds for all. A smooth transform is also inverted on Talbot's contour, whose
-value is taken where the line confirms it. A value too small for either is sought again: on a
+A smooth transform is inverted on Talbot's contour, and the value is kept where the Bromwich line
+confirms it. The line serves every other case. A value too small for either is sought again: on a
 steeper line if the function is still rising, and times exp(xt) if it is dying away.
 """
 
@@ -9,13 +9,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, cached_property, partial
 
 import numpy as np
 from flint import arb, ctx
 
+from symrel.errors import UnsupportedError
 from symrel.expression.nodes import Expr, S
-from symrel.numeric import balls
+from symrel.numeric import arrays, balls
 from symrel.numeric.bromwich import Line, Transform
 from symrel.numeric.estimates import EPSILON, Array, Estimate
 from symrel.numeric.fourier import DAMPING, Series
@@ -23,9 +25,23 @@ from symrel.numeric.quadrature import Ball, widen
 from symrel.numeric.talbot import degree_for, talbot
 
 _ROUNDING = 1e-9  # an absolute error below this comes from rounding, which another line may cure
+_CONFIRMED = 1e-9  # the relative gap within which two inversions settle a value
 _TALBOT_TIMES = 2000
 _MOST_DEGREE = 4096
-_TILTS = 700 / 1.5 ** np.arange(11)  # times the span
+_TILTS = 690 / 1.5 ** np.arange(11)  # times t; a greater one would overflow
+
+
+class _InDoubles(Transform):
+    """A closed form as it stands. It may cancel, so it can confirm a value but never give one."""
+
+    most_level = 3
+
+    def __init__(self, roots: Sequence[Expr]) -> None:
+        self._roots, self.columns = roots, len(roots)
+
+    def __call__(self, s: Array, horizon: float) -> Estimate:
+        value = np.stack([x + 0 * s for x in arrays.evaluate(self._roots, {S: s})], axis=1)
+        return Estimate(value, 16 * EPSILON * abs(value))
 
 
 class Inverted:
@@ -59,19 +75,26 @@ class Inverted:
         return found
 
     def _later(self, times: Array, cumulative: bool, tolerance: float) -> Estimate:
-        found = self._line(cumulative, DAMPING)(times, tolerance)
-        if self.is_small and len(times) <= _TALBOT_TIMES and self._smooth:
-            second = _doubles(self._talbot(times, cumulative, degree_for(15)))
-            gap = abs(second.value - found.value)
-            agree = (gap <= found.error) & ~second.misses(EPSILON)
-            found.value[agree], found.error[agree] = second.value[agree], (found.error + gap)[agree]
+        found = Estimate.unknown(len(times), self.transform.columns)
+        calm = not self.transform.rhythms  # or else poles lie outside any usual contour
+        if calm and self.is_small and len(times) <= _TALBOT_TIMES and self._smooth:
+            value, error = _doubles(self._talbot(times, cumulative, degree_for(20)))
+            with suppress(UnsupportedError):
+                check = Line(_InDoubles(self._smooth), cumulative)(times, tolerance)
+                found.improve(
+                    ..., Estimate(value, error + 2 * abs(value - check.value) + check.error)
+                )
+        if (rows := found.misses(min(tolerance, _CONFIRMED)).any(axis=1)).any():
+            found.improve(rows, self._line(cumulative, DAMPING)(times[rows], tolerance))
 
         def small() -> Array:
             rounding = _ROUNDING * np.maximum(1, times * cumulative)[:, None]
             return found.misses(max(tolerance, _ROUNDING)) & (found.error < rounding)
 
         for damping in 3 * DAMPING, 9 * DAMPING:
-            if (rows := small().any(axis=1)).any():
+            # After a delay, what cannot be told from 0 is 0, and no line will say more.
+            rising = small() & ((abs(found.value) > found.error) | (not self.delays))
+            if (rows := rising.any(axis=1)).any():
                 found.improve(rows, self._line(cumulative, damping)(times[rows], tolerance))
         for column in np.flatnonzero(small().any(axis=0) & (not cumulative)):
             self._untilt(found, int(column), times, np.flatnonzero(small()[:, column]), tolerance)
@@ -90,9 +113,10 @@ class Inverted:
             return
         rate, transform = tilted
         line = cache(lambda tilt: Line(transform(tilt)))
-        for series, members in Series.groups(times[rows]):
+        for _, members in Series.groups(times[rows]):
             open_ = rows[members]
-            for tilt in dict.fromkeys(np.minimum(rate, 2 * _TILTS / series.span)):
+            tilts = np.minimum(rate, _TILTS / times[open_].max())
+            for tilt in dict.fromkeys(tilts if math.isfinite(rate) else tilts[::-1]):
                 t = times[open_]
                 value, error = (x[:, 0] * np.exp(-tilt * t) for x in line(tilt)(t, tolerance))
                 error += abs(value) * tilt * t * 8 * EPSILON

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from symrel.algebra.elimination import Field, Row, eliminate
-from symrel.algebra.graph import reachable
+from symrel.algebra.graph import components, reachable
 from symrel.kernel.kernel import Kernel, Window
 from symrel.kernel.sampled import numbers_of
 from symrel.measures.rewards import END, START, Reward
@@ -22,9 +23,29 @@ from symrel.numeric.bromwich import Transform
 from symrel.numeric.estimates import Array, Estimate
 from symrel.numeric.kinks import unroll
 
-_NOISE = 3e-14  # of a transform's value: the panels' tolerance, which rounding stays below
+_NOISE = 2e-15  # of a coefficient, beside its size
+_DISCOUNT = END - 1  # the sink of the flow s times a period's length
 _FEW_STAGES = 32  # a cycle of so few exponential stages cannot oscillate for long
+_FEW_RETURNS = 6
 _CELLS = 1 << 22  # slots times values of s that are held at once
+
+
+class _Tilted(Field):
+    """Under a tilt the exits have both signs, so a pivot may cancel. `loss` says by how much."""
+
+    def __init__(self, once: Sequence[int]) -> None:
+        super().__init__(list)
+        self._once, self.loss = once, np.ones(1)
+
+    def watch(self, rows: Mapping[int, Row[Array]]) -> None:
+        self._whole = {id(rows[point]) for point in self._once}
+
+    def pivot(self, row: Row[Array]) -> Any:
+        if id(row) in self._whole:  # 1 - p_kk, where the exits themselves may be huge
+            return 1
+        pivot = super().pivot(row)
+        self.loss = np.maximum(self.loss, sum(map(abs, row.exits.values())) / abs(pivot))
+        return pivot
 
 
 class Renewal(Transform):
@@ -86,30 +107,56 @@ class Renewal(Transform):
             (self.number(b) - self.number(a) for a, b in supports if a is not b), default=math.inf
         )
         slots = sum(len(block.slots) for block in self.blocks)
-        self.most_level = int(np.clip(16 - math.log2(slots + 1), 4, 11))
+        self.most_level = int(np.clip(16 - math.log2(slots + 1), 6, 11))
 
     def __call__(self, s: Array, horizon: float) -> Estimate:
         slots = sum(len(block.slots) for block in self.blocks)
         chunks = np.array_split(s, min(len(s), 1 + len(s) * slots // _CELLS))
-        value = np.vstack([self._solve(chunk, horizon) for chunk in chunks])
-        return Estimate(value, _NOISE * abs(value))
+        parts = (self._solve(chunk, horizon) for chunk in chunks)
+        return Estimate(*map(np.vstack, zip(*parts, strict=True)))
 
-    def _solve(self, s: Array, horizon: float) -> Array:
+    def _rows(self, s: Array, horizon: float) -> dict[int, Row[Any]]:
         rows: dict[int, Row[Any]] = {point: Row({}, {}) for point in self.points}
         for block in self.blocks:
             columns = np.ascontiguousarray(block.whole(s, horizon).T)
             for (point, kind, key), x in zip(block.slots, columns, strict=True):
                 cells = rows[point].rewards if kind == "reward" else rows[point].exits
-                key, x = (END, (s - self._tilt) * x) if kind == "time" else (key, x)
+                key, x = (_DISCOUNT, (s - self._tilt) * x) if kind == "time" else (key, x)
                 cells[key] = cells[key] + x if key in cells else x
+        return rows
+
+    def repeats(self, length: float) -> bool:
+        """By the expected number of regenerations within some 200 such lengths."""
+        rows = self._rows(np.array([1 / (200 * length) + self._tilt + 0j]), 1e4 * length)
+        place = {point: i for i, point in enumerate(rows)}
+        steps = sparse.eye_array(len(rows), format="lil")
+        for point, row in rows.items():
+            total = sum(row.exits.values())
+            for target in row.exits.keys() & place.keys():
+                steps[place[point], place[target]] -= (row.exits[target] / total)[0].real
+        return not splu(steps.tocsc()).solve(np.ones(len(rows))).max() < _FEW_RETURNS
+
+    def _solve(self, s: Array, horizon: float) -> Estimate:
+        rows = self._rows(s, horizon)
+        numbers = _Tilted(self._once) if self._tilt else Field(list)
         found = np.zeros((len(s), len(self.starts), self._rewards), complex)
         for i, start in enumerate(self.starts):
             work = {point: Row(dict(row.exits), dict(row.rewards)) for point, row in rows.items()}
             work[START] = Row(dict(start), {})  # a dead node has no row, and so is a sink
-            last = eliminate(work, Field(list), START)
-            for column, total in last.rewards.items():
+            if isinstance(numbers, _Tilted):
+                numbers.watch(work)
+            for column, total in eliminate(work, numbers, START).rewards.items():
                 found[:, i, column] = total
-        return found.reshape(len(s), -1)
+        noise = _NOISE * (1 + math.sqrt(len(rows))) * getattr(numbers, "loss", np.ones(1))
+        return Estimate(found.reshape(len(s), -1), abs(found.reshape(len(s), -1)) * noise[:, None])
+
+    @cached_property
+    def _once(self) -> list[int]:
+        """The points under a clock that are never returned to."""
+        periods = self.kernel.periods
+        graph = {point: [x.move.target for x in periods[point].steps] for point in self.points}
+        alone = (members[0] for members in components(graph) if len(members) == 1)
+        return [x for x in alone if x not in graph[x] and x in self.kernel.windows]
 
     def by_delay(self, s: Array, horizon: float, until: float) -> Iterator[tuple[Fraction, Array]]:
         """The equations for all s are one sparse system, with a block for each."""

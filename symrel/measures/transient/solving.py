@@ -111,7 +111,7 @@ class _Regenerative(Inverted):
         earning = [*reward.rates, *(x.source for x in reward.events)]
         lost = set(model.states) - set(reachable(sources, earning))
         lost |= set(model.failed if chain.stopped else ())
-        with ctx.workprec(80):
+        with ctx.workprec(56):
             rate = Tail(model._copy(failed=tuple(lost))).rate()
         dead = [i for i, node in enumerate(chain.nodes) if node.state in lost]
         if not rate > 0:

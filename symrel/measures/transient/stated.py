@@ -56,8 +56,8 @@ class Stated(Transform):
         self._lags = {x: lag for x in find(self.roots, "exp") if (lag := self._lag(x))}
         self.has_delays = bool(self._lags) and self._split is not None
         self.is_smooth = not (self._lags or self._sampled)
-        delays = sorted({0, *map(abs, self._lags.values())})
-        self.delays = [float(x) for x in delays[1:]]
+        delays = sorted({0.0, *(abs(float(lag)) for lag in self._lags.values())})
+        self.delays = delays[1:]
         self.reach = float(min(np.diff(delays), default=math.inf))
         # Nothing is known of the cycles here, so each law may take part several times.
         means = [r.means[0] for r in self._races.values() if 0 < r.spreads[0] < r.means[0] / 2]
@@ -144,7 +144,8 @@ class Stated(Transform):
                 return None
             top, bottom = by_lag(ratio, ratio.top), by_lag(ratio, ratio.bottom)
             first = min(bottom)
-            found.append(tuple({d - first: x for d, x in side.items()} for side in (top, bottom)))
+            top, bottom = ({d - first: x for d, x in side.items()} for side in (top, bottom))
+            found.append((top, bottom))
         return found
 
     def by_delay(self, s: Array, horizon: float, until: float) -> Iterator[tuple[Fraction, Array]]:

@@ -29,8 +29,8 @@ from symrel.numeric.estimates import Array, Estimate
 from symrel.numeric.kinks import exact, first_sums
 from symrel.numeric.panels import Panels, Spectrum, gauss, octaves
 
-_FIT = 2e-12  # of each fit, beside the largest value of what is fitted
-_FITS_ERROR = 20 * _FIT
+_FIT = 3e-13  # of each fit, beside the largest value of what is fitted
+_FITS_ERROR = 10 * _FIT
 _SHORTEST = 2.0**-36  # of a window's scale: the age below which nothing is resolved
 
 
@@ -86,7 +86,7 @@ class TwoTimes(Renewal):
         self.blocks += [Constants(plain), *self.aged]
 
     def _onward(self, times: Array) -> Array:
-        value, error = self._line(times, 1e-9)
+        value, error = self._line(times, 1e-11)
         self.error = max(self.error, _FITS_ERROR + float(error.max()))
         return np.where(abs(value) > error, value, 0)
 
@@ -101,17 +101,16 @@ class _Aged:
         self._shortest = _SHORTEST * block.scale
         self._weights = _weights(block.race, self._shortest)
         self.far = float(self._weights.high[-1])
-        self._members, self._chain = within(
-            whole.kernel.windows[block.points[0]], whole.dead, whole.number
-        )
+        self._members = [node for node in block.members if node not in whole.dead]
         self._good = whole.good[self._members]
         self._places = [block.members.index(node) for node in self._members]
         self._later = None  # H
         if self._members:
+            _, self._chain = within(whole.kernel.windows[block.points[0]], whole.dead, whole.number)
             self._staying = self._moved(np.array([self._tau]))[0] @ self._good
             if self._tau and whole.live:
                 self._later = self._fit_later(whole)
-        lags = [0, *(exact(self._tau) - exact(kink) for kink in whole.kinks)]
+        lags = [Fraction(0), *(exact(self._tau) - exact(kink) for kink in whole.kinks)]
         self._breaks = sorted({x for b in self._race.ends for u in lags if (x := exact(b) - u) > 0})
         marks = [
             *map(float, self._breaks),
