@@ -32,7 +32,7 @@ METHODS = ("regenerative", "markov")
 # The most that a reader will follow.
 MOST_POINTS, MOST_STEPS, MOST_STATES = 32, 160, 60
 _WINDOW, _CYCLIC_WINDOW = 16, 6  # states under one clock
-_OPERATIONS = 6000
+_OPERATIONS = 3000
 
 Kernels = tuple[Kernel | None, Kernel | None]  # the whole one, and the one stopped at a failure
 
@@ -88,7 +88,7 @@ class Derivation:
             self.embedded = Embedded(self.letters, *kernels)
             steps = Renewal(self.embedded, self.quantities).steps
         operations = len(postorder(x.sides[-1] for x in steps.defining()))
-        _within(operations, _OPERATIONS, "operations in its solution")
+        _within(operations, _OPERATIONS, "operations in its steps")
         return steps
 
     def _needed(self) -> list[Expr]:
@@ -212,4 +212,4 @@ def _require_printable(kernel: Kernel) -> None:
 
 def _within(count: int, most: int, what: str) -> None:
     if count > most:
-        raise LimitError(f"it has {count:,} {what}, and at most {most:,} are printed")
+        raise LimitError(f"the model has {count:,} {what}, and at most {most:,} are printed")

@@ -128,7 +128,10 @@ class Embedded:
         key = Key(nodes[point], nodes[via], first and nodes[first.target], counts, False)
         moves = [(x.move.transition, x.move.weight) for x in flows]
         if kernel.chain.stopped:
-            differs = self._moves.get(key, moves) != moves
+            # Moves that keep a clock's age as they enter a failed state are steps only here.
+            names = (part.total for part in self.parts.values())
+            known = self._moves.get(key)
+            differs = self._symbols(key, tag)[-1] in names if known is None else known != moves
             key = key._replace(taboo=differs or key.via in self._past_failure.get(key.point, ()))
         if key in self.parts:
             return self.parts[key]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from decimal import Decimal
 from functools import cached_property
 
 from symrel.errors import SymrelError
@@ -23,7 +24,7 @@ from symrel.measures.steps.visits import plainest
 from symrel.model.vocabulary import measure
 
 MOST_SOLVED = 100  # states, for which closed forms are sought
-_LONGEST = 1500  # operations, of closed forms that are printed
+_LONGEST = 700  # operations, of closed forms that are printed
 
 
 class Results:
@@ -111,13 +112,12 @@ class Results:
         return [x.latex(self._derivation.letters.notation) for x in dict.fromkeys(conditions)]
 
     @cached_property
-    def values(self) -> dict[str, float]:
+    def values(self) -> dict[str, Decimal]:
         try:
-            found = decimals(self._model, list(self._derivation.roots), 10)
+            return decimals(self._model, list(self._derivation.roots), 14)
         except SymrelError as error:
             self.obstacles["values"] = self.reason(error)
             return {}
-        return {name: float(x) for name, x in found.items()}
 
     def kernel_values(self) -> dict[Expr, float]:
         """Each p and psi at the model's values, if all have one."""

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from symrel.expression.latex import to_latex, typeset
+from symrel.expression.latex import to_latex
 from symrel.expression.metrics import width
 from symrel.expression.nodes import ONE, Expr, T, add
+from symrel.expression.walk import find
 from symrel.kernel.chain import Chain
 from symrel.measures.steps.letters import Letters
-from symrel.expression.walk import find
 from symrel.model.laws.gamma import Exponential
 from symrel.model.model import Model
 from symrel.model.parts import Transition
 
-_WIDEST_LABEL = 64.0  # points; a longer one is abbreviated
+_WIDEST_LABEL = 70.0  # points; a longer one is abbreviated
 _LONGEST_NAME = 8  # characters that fit inside a state
 
 
@@ -72,15 +72,19 @@ def content(model: Model, letters: Letters, regenerative: Collection[str] | None
         joined.setdefault((place[move.source], place[move.target]), []).append(move)
     arrows: list[Arrow] = []
     names: dict[Expr, Expr] = {}
+
+    def shortened(label: Expr, room: float) -> str:
+        if width(to_latex(label, letters.notation)) > room and label.args and label.op != "density":
+            label = names.setdefault(label, letters.of("r", len(names) + 1))
+        return to_latex(label, letters.notation)
+
     for ends, moves in joined.items():
         labels = [_label(model, move) for move in moves]
-        label = add(labels)
-        if len(moves) > 1 and find([label], "density"):  # densities do not add as rates do
-            label = typeset(r",\, ".join(to_latex(x, letters.notation) for x in labels))
-        if width(to_latex(label, letters.notation)) > _WIDEST_LABEL:
-            label = names.setdefault(label, letters.of("r", len(names) + 1))
+        if not find(labels, "density"):  # rates add, and densities do not
+            labels = [add(labels)]
+        latex = r",\, ".join(shortened(x, _WIDEST_LABEL / len(labels) ** 0.5) for x in labels)
         text = ", ".join(map(_text, moves))
-        arrows.append(Arrow(*ends, to_latex(label, letters.notation), text))
+        arrows.append(Arrow(*ends, latex, text))
     return Content(states, arrows, {name: label for label, name in names.items()})
 
 

@@ -14,8 +14,9 @@ from symrel.measures.steps.letters import Letters
 from symrel.model.model import Model
 from symrel.output.diagrams import routing
 from symrel.output.diagrams.content import Content, content
-from symrel.output.diagrams.images import image
+from symrel.output.diagrams.images import image, math
 from symrel.output.diagrams.routing import Layout
+from symrel.output.plots import plain
 from symrel.output.templating import environment
 
 FORMATS = {".tex": "tikz", ".tikz": "tikz", ".dot": "dot", ".gv": "dot"}
@@ -90,9 +91,9 @@ class Diagram:
         return Layout(self._content, _ROOM)
 
     def _image(self, kind: str) -> bytes:
-        key = [(x.symbol, x.name) for x in self._content.unnamed]
-        texts = {arrow.latex: arrow.text for arrow in self._content.arrows}
-        key += [(x, texts[x]) for x in map(to_latex, self._content.abbreviations)]
+        key = [(x.symbol, plain(x.name)) for x in self._content.unnamed]
+        for name, label in self._content.abbreviations.items():
+            key.append((to_latex(name), math(to_latex(label, self._letters.notation), repr(label))))
         return image(self._layout, key, kind)
 
 

@@ -22,7 +22,7 @@ _LINE = 12.0  # points, of the key
 
 
 def image(layout: Layout, key: list[tuple[str, str]], kind: str) -> bytes:
-    """`key` has a symbol in LaTeX, and plain text, for each line below the diagram."""
+    """`key` has a symbol in LaTeX, and its meaning for matplotlib, for each line below the diagram."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -37,8 +37,8 @@ def image(layout: Layout, key: list[tuple[str, str]], kind: str) -> bytes:
         _draw_states(axes, layout)
         _draw_arrows(axes, layout)
         for i, (symbol, text) in enumerate(reversed(key)):
-            axes.text(low.real + 2, low.imag + 3 + _LINE * i, _math(symbol, ""), size=8)
-            axes.text(low.real + 24, low.imag + 3 + _LINE * i, plain(text), size=7)
+            axes.text(low.real + 2, low.imag + 3 + _LINE * i, math(symbol, ""), size=8)
+            axes.text(low.real + 24, low.imag + 3 + _LINE * i, text, size=8)
         buffer = io.BytesIO()
         figure.savefig(
             buffer,
@@ -64,7 +64,7 @@ def _draw_states(axes: Any, layout: Layout) -> None:
         else:
             axes.add_patch(Rectangle((x - half, y - half), 2 * half, 2 * half, fc="0.88", **look))
         lift = 4.5 * bool(state.caption)
-        axes.text(x, y + lift, _math(state.symbol, state.name), size=10, ha="center", va="center")
+        axes.text(x, y + lift, math(state.symbol, state.name), size=10, ha="center", va="center")
         axes.text(x, y - 6, plain(state.caption), size=6, ha="center", va="center")
 
 
@@ -85,11 +85,11 @@ def _draw_arrows(axes: Any, layout: Layout) -> None:
         arrow(layout.edge(state, angle, START_LENGTH), layout.edge(state, angle))
     for route in layout.routes:
         arrow(*route.controls)
-        text = _math(route.arrow.latex, route.arrow.text)
+        text = math(route.arrow.latex, route.arrow.text)
         axes.text(route.label.real, route.label.imag, text, size=8.5, ha="center", va="center")
 
 
-def _math(latex: str, otherwise: str) -> str:
+def math(latex: str, otherwise: str) -> str:
     """Matplotlib reads most of LaTeX's mathematics, but not all."""
     from matplotlib.mathtext import MathTextParser
 

@@ -1,12 +1,14 @@
 """A cell of a grid for each state, so that arrows are short and seldom cross.
 
-Several seeded runs of simulated annealing move as one array. Past a few dozen states, where that
-would be slow, the states are stacked by their distance from the first.
+Several seeded runs of simulated annealing move as one array, half of them from an unfolding of the
+graph. Past a few dozen states, where that would be slow, the states are stacked by their distance
+from the first.
 """
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,20 +17,21 @@ from numpy.typing import NDArray
 Cells = NDArray[np.int64]
 
 _ANNEALED = 32  # states
-_RUNS, _MOVES = 56, 100  # the latter for each state
-_HOT, _COLD = 2.0, 0.12
+_RUNS, _MOVES = 48, 70  # the latter for each state
+_HOT, _COLD, _GENTLE = 2.0, 0.12, 0.25
 _CROSSING, _OBSTACLE = 4.0, 16.0  # each against an arrow one cell long
 _CLEARANCE = 0.33  # of a cell, between an arrow and a state that it passes
 
 
 def place(count: int, pairs: Iterable[tuple[int, int]], first: int, columns: int) -> Cells:
     """Each state's column and row, counted from 0."""
-    edges = np.array(sorted({(min(x), max(x)) for x in pairs if x[0] != x[1]}), dtype=int)
+    arrows = Counter((min(x), max(x)) for x in set(pairs) if x[0] != x[1])
+    edges = np.array([(*ends, arrows[ends]) for ends in sorted(arrows)], dtype=int).reshape(-1, 3)
     if count > _ANNEALED or not len(edges):
-        return _stacked(count, edges.reshape(-1, 2), first)
+        return _stacked(count, edges[:, :2], first)
     rows = max(math.ceil(1.8 * count / columns), 3 + (count > 5))
     grid = np.array([(x, y) for y in range(rows) for x in range(columns)])
-    cells = grid[_annealed(_Cost(grid, edges, count, first), len(grid), columns, count)]
+    cells = grid[_annealed(grid, edges, count, first)]
     cells -= cells.min(axis=0)
     far = cells.max(axis=0)
     cells = np.where(2 * cells[first] > far, far - cells, cells)  # a reader starts at the top left
@@ -36,9 +39,11 @@ def place(count: int, pairs: Iterable[tuple[int, int]], first: int, columns: int
 
 
 class _Cost:
+    """`edges` has a row for each pair of joined states: the two, and how many arrows."""
+
     def __init__(self, grid: Cells, edges: Cells, count: int, first: int) -> None:
         self._from, self._to, self._count, self._first = edges[:, 0], edges[:, 1], count, first
-        self._grid = grid
+        self._grid, self._bulk = grid, edges[:, 2] ** 0.8  # a pair of arrows needs more room
         # Indexed by the cells of an arrow's two ends, and of a third state.
         along = (grid[None, :] - grid[:, None])[:, :, None, :]
         towards = (grid[None, :] - grid[:, None])[:, None, :, :]
@@ -54,11 +59,11 @@ class _Cost:
         triples = a[:, :, None], b[:, :, None], at[:, None, :]
         side = self._side[triples]
         astride = side[:, :, self._from] * side[:, :, self._to] < 0
-        crossings = (astride & astride.transpose(0, 2, 1)).sum((1, 2)) / 2
+        crossings = (astride & astride.transpose(0, 2, 1)).sum(2) @ self._bulk / 2
         xy = self._grid[at]
         low, high = xy.min(1), xy.max(1)
         return (
-            self._length[a, b].sum(1)
+            self._length[a, b] @ self._bulk
             + _CROSSING * crossings
             + _OBSTACLE * self._blocks[triples].sum((1, 2))
             + 0.4 * (high - low)[:, 1]  # a page has width to spare, but not height
@@ -66,10 +71,38 @@ class _Cost:
         )
 
 
-def _annealed(cost: _Cost, cells: int, columns: int, count: int) -> Cells:
-    random, runs = np.random.default_rng(0), np.arange(_RUNS)
+def _unfolded(grid: Cells, edges: Cells, count: int) -> list[list[int]]:
+    """Orders of the cells from classical scaling of the graph's distances, at several angles."""
+    steps = np.full((count, count), float(count))
+    steps[edges[:, 0], edges[:, 1]] = steps[edges[:, 1], edges[:, 0]] = 1
+    np.fill_diagonal(steps, 0)
+    for k in range(count):
+        steps = np.minimum(steps, steps[:, k, None] + steps[k])
+    centring = np.eye(count) - 1 / count
+    sizes, axes = np.linalg.eigh(-centring @ steps**2 @ centring)
+    points = (axes[:, -2:] * np.sqrt(abs(sizes[-2:]))) @ (1j, 1)
+    orders = []
+    for angle in np.linspace(0, np.pi, _RUNS // 2, endpoint=False):
+        turned = points * np.exp(1j * angle)
+        xy = np.column_stack([turned.real, turned.imag])
+        xy -= xy.min(0)
+        spans = xy.max(0) + 1e-9
+        wanted = np.round(spans * (1.1 * count / (spans + 1).prod()) ** 0.5 * 0.9)
+        xy *= np.minimum(wanted, grid.max(0)) / spans
+        free, order = list(range(len(grid))), []
+        for point in xy:
+            order.append(free.pop(int(((grid[free] - point) ** 2).sum(1).argmin())))
+        orders.append(order + free)
+    return orders
+
+
+def _annealed(grid: Cells, edges: Cells, count: int, first: int) -> Cells:
+    random, runs, cells = np.random.default_rng(0), np.arange(_RUNS), len(grid)
+    cost = _Cost(grid, edges, count, first)
     orders = random.permuted(np.tile(np.arange(cells), (_RUNS, 1)), axis=1)
-    costs = cost(orders)
+    orders[::2] = _unfolded(grid, edges, count)
+    warmth = np.where(runs % 2, 1.0, _GENTLE)  # a good start is not to be melted
+    costs, columns = cost(orders), int(grid[:, 0].max()) + 1
     for step, heat in enumerate(np.geomspace(_HOT, _COLD, _MOVES * count)):
         i, j = random.integers(count, size=_RUNS), random.integers(cells, size=_RUNS)
         trial = orders.copy()
@@ -77,7 +110,7 @@ def _annealed(cost: _Cost, cells: int, columns: int, count: int) -> Cells:
         if step % 8 == 0:  # or all move over by a cell, so that no run is trapped at an edge
             trial = (orders + random.choice([1, -1, columns, -columns], (_RUNS, 1))) % cells
         new = cost(trial)
-        taken = new - costs < heat * random.standard_exponential(_RUNS)
+        taken = new - costs < heat * warmth * random.standard_exponential(_RUNS)
         orders[taken], costs[taken] = trial[taken], new[taken]
         if step % (6 * count) == 0:  # the worst runs start again from the best
             ranks = costs.argsort(kind="stable")

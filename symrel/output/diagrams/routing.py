@@ -25,7 +25,7 @@ LOOP_SPREAD, LOOP_REACH = 24, 34.0  # degrees to each side, and points past the 
 START_LENGTH = 15.0
 _PITCH, _LEAST_PITCH, _ROW_PITCH = 88.0, 70.0, 74.0
 _TIKZ_PULL = 0.3915  # of an arrow's length, from each end to its control point
-_PAIRED_BEND, _DETOURS = 14, (0, 12, -12, 24, -24, 36, -36, 52, -52)
+_PAIRED, _DETOURS = (14, 10, 7, 26, 38, 52), (0, 12, -12, 24, -24, 36, -36, 52, -52)
 _PLACES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _SAMPLES = np.linspace(0, 1, 41)
 
@@ -120,10 +120,9 @@ class Layout:
 
         def intrusion(route: Route) -> float:
             nearest = abs(route.at(_SAMPLES)[:, None] - others).min(initial=math.inf)
-            return max(0.0, self.radius + 8 - nearest)
+            return max(0.0, self.radius + 6 - nearest)
 
-        angles = [_PAIRED_BEND + x for x in _DETOURS if x >= 0] if paired else _DETOURS
-        return min(map(bent, angles), key=intrusion)
+        return min(map(bent, _PAIRED if paired else _DETOURS), key=intrusion)
 
     def _loop(self, arrow: Arrow) -> Route:
         state = arrow.source

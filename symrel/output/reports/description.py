@@ -24,7 +24,7 @@ from symrel.output.diagrams.routing import Layout
 from symrel.output.reports.sheet import Sheet
 
 MOST_DRAWN, MOST_ARROWS, MOST_PARAMETERS = 32, 100, 120
-_LISTED, _SEARCHED = 5, 500  # transitions, for the place of a parameter
+_LISTED = 5  # transitions, for the place of a parameter
 _TALLEST = 560.0  # points, of a figure
 _NARROW_STATES = 5  # that are drawn within one of two columns
 
@@ -76,6 +76,14 @@ class Description:
             rows.append([latex, own, breakable(x.about) or self._uses(symbol(name)), value])
         return rows
 
+    @cached_property
+    def _moves_by_parameter(self) -> dict[Expr, list[Transition]]:
+        found: dict[Expr, list[Transition]] = {}
+        for move in self._model.transitions:
+            for parameter in find([move.rate or move.prob], "symbol"):
+                found.setdefault(parameter, []).append(move)
+        return found
+
     def _uses(self, parameter: Expr) -> str:
         """Where a parameter stands, for one that has no `about`."""
         model, cdf = self._model, self._letters.notation.of_clock
@@ -83,12 +91,8 @@ class Description:
         def holds(*roots: Expr) -> bool:
             return parameter in find(roots, "symbol")
 
-        uses = []
-        moves = [x for x in model.transitions[:_SEARCHED] if holds(x.rate or x.prob)]
-        if len(moves) > _LISTED or (moves and len(model.transitions) > _SEARCHED):
-            uses.append("several transitions")
-        else:
-            uses += self.moves(moves) if moves else []
+        moves = self._moves_by_parameter.get(parameter, [])
+        uses = ["several transitions"] if len(moves) > _LISTED else self.moves(moves)
         uses += [
             f"${cdf('cdf', x)}$" for x, c in model.clocks.items() if holds(*c.law.expressions())
         ]

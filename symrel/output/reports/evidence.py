@@ -39,7 +39,7 @@ def gather(derivation: Derivation, results: Results, general: bool, seed: int) -
                 point.is_own and not point.laws,
             )
     if not closed:
-        return Evidence(steps, [], own, "it needs the closed forms, which were not found")
+        return Evidence(steps, [], own, "they need the closed forms, which were not found")
     try:
         checks = verify(model, list(derivation.roots), seed=seed, general=general).checks
     except UnsupportedError as error:

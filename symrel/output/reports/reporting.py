@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from jinja2 import TemplateError, TemplateSyntaxError
 
 import symrel
 from symrel import files, progress
-from symrel.errors import InputError, at, unknown, warn
+from symrel.errors import InputError, SymrelWarning, at, unknown, warn
 from symrel.expression.breaking import Equation
 from symrel.expression.latex import typeset
 from symrel.expression.tex import breakable
@@ -69,6 +71,18 @@ def is_pdf(path: files.PathLike, fragment: bool) -> bool:
     return ending == ".pdf"
 
 
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    """A report solves its model several times, and each time would say the same things."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SymrelWarning)
+            yield
+    finally:
+        for message, category in dict.fromkeys((str(x.message), x.category) for x in caught):
+            warnings.warn(message, category, stacklevel=4)
+
+
 def markdown(displays: Iterable[Display]) -> str:
     """The equations under their names, for MathJax."""
     blocks = []
@@ -82,6 +96,7 @@ def markdown(displays: Iterable[Display]) -> str:
     return "\n\n".join(blocks)
 
 
+@_each_warning_once()
 def report(
     model: Model,
     measures: Measures = None,
@@ -202,8 +217,6 @@ def _page(fragment: bool, columns: int, width: float | None) -> Page:
     if width is None:
         width = _COLUMN if columns == 2 else _FRAGMENT if fragment else _DOCUMENT
     if not _NARROWEST <= width <= _WIDEST / columns:
-        raise InputError(
-            f"the width of a column must be from {_NARROWEST:.0f} to {_WIDEST / columns:.0f} points,"
-            f" not {width:g}."
-        )
+        span = f"from {_NARROWEST:.0f} to {_WIDEST / columns:.0f} points"
+        raise InputError(f"the width of a column must be {span}, not {width:g}.")
     return Page(width, columns)

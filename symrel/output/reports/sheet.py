@@ -21,6 +21,7 @@ from symrel.output.reports import tabulating
 
 _NUMBER, _GUTTER = 34.0, 22.0  # points, for an equation's number and between equations in a row
 _MOST_ABREAST = 4
+_UNBROKEN = 4  # lines, of an equation that is kept on one page
 _SMALL_FRACTION = 5  # names and numbers, of one that is legible inside another
 _REPETITIVE = 1.5  # written out against shared, past which repeated parts get names
 
@@ -132,14 +133,16 @@ class Sheet:
 
         return rewrite(roots, rule)
 
-    def _rows(self, blocks: list[list[Line]], end: str) -> list[str]:
-        """Short equations stand abreast."""
-        cells = []
+    def _rows(self, blocks: list[list[Line]], end: str) -> list[tuple[str, bool]]:
+        """Each row, and whether the next must be on its page. Short equations stand abreast."""
+        cells, joined = [], []
         for i, block in enumerate(blocks, 1):
             cells += [f"{line.left} &{line.right}" for line in block]
             cells[-1] += end if i == len(blocks) else ","
+            joined += [len(block) <= _UNBROKEN] * (len(block) - 1) + [False]
+        stacked = list(zip(cells, joined, strict=True))
         if len(cells) > len(blocks) or len(cells) < 2:
-            return cells
+            return stacked
         for abreast in range(min(_MOST_ABREAST, len(cells)), 1, -1):
             columns = [[line for (line,) in blocks[i::abreast]] for i in range(abreast)]
             needed = sum(
@@ -147,8 +150,9 @@ class Sheet:
                 for lines in columns
             )
             if needed <= self._breaker.room:
-                return [" & ".join(cells[i : i + abreast]) for i in range(0, len(cells), abreast)]
-        return cells
+                starts = range(0, len(cells), abreast)
+                return [(" & ".join(cells[i : i + abreast]), False) for i in starts]
+        return stacked
 
     def matrix(self, name: str, left: Expr, rows: Sequence[Sequence[Expr]]) -> str:
         """A displayed matrix, or nothing if it would not fit."""

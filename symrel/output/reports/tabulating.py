@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from symrel.expression.metrics import text_width, width
 from symrel.expression.tex import breakable
@@ -26,8 +27,11 @@ class Fitted:
     shrunk: bool
 
 
-def number(value: float, digits: int = 6) -> str:
-    return f"${latex_number(value, digits)}$"
+def number(value: float | Decimal, digits: int = 6) -> str:
+    if isinstance(value, Decimal) and value and abs(value.adjusted()) > 300:  # past any double
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+    return f"${latex_number(float(value), digits)}$"
 
 
 def with_numbers(text: str) -> str:
