@@ -118,7 +118,8 @@ class Curves(Target):
                 near := (1 - middle[measure] < _NEAR_ONE) & (self.t > 0) & (middle[measure] < 1)
             ).any():
                 warn(
-                    f"{measure} is so near 1 at t = {self.t[near][0]:g} that its standard error is rough."
+                    f"{measure} is so near 1 at t = {self.t[near][0]:g} that its standard error"
+                    " is rough."
                 )
         slopes = {name: np.zeros((self.t.size, len(self.unknowns))) for name in middle}
         with progress.task("Differentiating curves", len(self.unknowns)) as advance:

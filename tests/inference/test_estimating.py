@@ -97,6 +97,16 @@ def test_a_model_needs_no_values():
         estimate(bare, "availability", {"repair": REPAIRS})
 
 
+@pytest.mark.parametrize("options", [{}, {"method": "moments"}, {"interval": "bootstrap"}])
+def test_an_estimated_erlang_shape_is_then_held(options):
+    staged = two_states("erlang(k, mu)", **{"lambda": 1, "k": {}, "mu": {}})
+    times = np.random.default_rng(0).gamma(3, 0.5, 500)
+    found = estimate(staged, "mean_down_time", {"repair": times}, **options)
+    assert found.parameters["k"].value == 3
+    assert found.stderr["mean_down_time"] == pytest.approx(times.mean() / 1500**0.5, rel=0.03)
+    assert "taken as known" in found.notes[0]
+
+
 def test_probabilities_that_sum_to_one_are_one_unknown():
     mixed = two_states("hyperexponential([p, q], [1, 20])", **{"lambda": 1, "p": 0.5, "q": 0.5})
     found = estimate(mixed, "availability", {"repair": REPAIRS}, method="moments")
