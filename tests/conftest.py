@@ -3,7 +3,7 @@ import os
 from hypothesis import HealthCheck, settings
 
 # The matrices are small and the tests run side by side, so threads would only contend.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

@@ -21,7 +21,7 @@ BAD_INPUT, UNSUPPORTED = 2, 3
 _VERBS = (
     *("derive", "eval", "curve", "sweep", "optimize", "break-even", "sensitivity"),
     *("check", "verify", "simulate", "estimate", "plan", "study"),
-    *("report", "diagram", "codegen", "examples", "replacement", "timeseries"),
+    *("report", "diagram", "codegen", "examples", "claims", "replacement", "timeseries"),
 )
 
 app = typer.Typer(
@@ -63,6 +63,8 @@ for _verb in _VERBS:
 
 
 def main() -> None:
+    # The matrices are small, and BLAS threads only spin when the cores are busy.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # large models make many objects and few cycles
     terminal.warned.clear()
     warnings.simplefilter("always", SymrelWarning)

@@ -1,6 +1,6 @@
 """Kernel entries as balls, for a model whose values have been put in.
 
-A small acyclic window with a closed transform uses its closed form, where rising precision makes
+A small window with a closed transform uses its closed form, where rising precision makes
 up for cancellation. Every other window integrates exp(Qt) against the race's weights in positive
 terms, which needs no distinction between equal and unequal rates.
 """
@@ -12,7 +12,7 @@ from itertools import pairwise
 
 from flint import arb
 
-from symrel.expression.nodes import INF, OF_CLOCK, ZERO, Expr, dummy, exp
+from symrel.expression.nodes import INF, OF_CLOCK, ONE, ZERO, Expr, dummy, exp
 from symrel.expression.walk import find
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.kernel.kernel import Window
@@ -23,7 +23,8 @@ from symrel.numeric import balls
 from symrel.numeric.quadrature import Ball, integrate
 from symrel.numeric.uniformisation import Uniformised
 
-_CLOSED_NODES = 24  # a closed form has about nodes**3 terms
+_CLOSED_MODES = 600  # in one row of exp(Qt): about its nodes times its distinct exit rates
+_CLOSED_CYCLE = 6  # nodes
 _TIME = dummy("t")
 
 Column = tuple[str | None, Expr, int]  # an entry's clock, its shift s, and its order in s
@@ -69,8 +70,13 @@ class Evaluator:
 
     def _closed(self, window: Window, nodes: list[Expr]) -> list[Expr] | None:
         # Rates such as log(4) and 2*log(2) are equal without looking so.
-        rational = all(window.exit_rate(node).is_number for node in window.rates)
-        if window.is_cyclic or len(window.rates) > _CLOSED_NODES or not rational:
+        rates = set(map(window.exit_rate, window.rates))
+        rational = all(rate.is_number for rate in rates)
+        size = len(window.rates)
+        small = size <= _CLOSED_CYCLE if window.is_cyclic else size * len(rates) <= _CLOSED_MODES
+        if not (small and rational):
+            return None
+        if any(law.transform(ONE) is None for law in window.race.laws.values()) and rates != {ZERO}:
             return None
         formulas = self.model.fill(ClosedForms()(nodes))
         return None if find(formulas, "integral", *OF_CLOCK) else formulas

@@ -13,12 +13,17 @@ from typing import Any, TypeAlias
 
 from flint import acb, arb, ctx
 
+from symrel.errors import LimitError
+
 Ball: TypeAlias = Any  # flint.arb or flint.acb
 Samples = list[tuple[Ball, list[Ball]]]  # each node, with the weighted integrands there
 
 GUARD_BITS = 24  # of the working precision, which quadrature does not try to reach
+_MOST_BITS = 1600
 _LEVELS = 12
-_FARTHEST = 14  # in the transformed variable: exp(-2e6) from a finite end
+# How far the transformed variable runs, at least and at most. A peak may lie right at an end, with
+# nothing in the middle, so the scan always goes to 1e-37 of it.
+_NEAREST, _FARTHEST = 4, 14
 
 
 def widen(value: Ball, error: Ball) -> Ball:
@@ -41,15 +46,22 @@ def integrate(
     `combine` sums the samples, and may multiply them by any further factor of size at most 1.
     Features are best resolved near the ends, so split the range at a peak.
     """
+    if ctx.prec > _MOST_BITS:
+        raise LimitError("this needs quadrature, which stops at about 400 digits. Ask for fewer.")
     tolerance = arb(2) ** (GUARD_BITS - ctx.prec)
     floor = arb(2) ** (-5 * ctx.prec)
     largest = tail = arb(0)
     total: list[Ball] = []
+
+    def matters(values: list[Ball], size: Ball) -> bool:
+        # Far enough out, a ball holds only a bound, which no longer shrinks.
+        lost = size < floor and all(value.contains(0) for value in values)
+        return not (lost or size <= floor * largest)
+
     for level in range(1, _LEVELS + 1):
         step = arb(2) ** -level
-        samples: Samples = []
+        scanned = []
         for side in 1, -1:
-            previous = arb(0)
             for k in _indices(level, side):
                 t, weight = _node(k * step, low, high)
                 values = [step * weight * value for value in integrands(t)]
@@ -57,14 +69,14 @@ def integrate(
                 if not size.is_finite():
                     return [arb.nan()] * len(combine([(low, values)]))
                 largest = largest.max(size)
-                if samples and (
-                    (size <= floor * largest and size <= previous) or abs(k) >> level >= _FARTHEST
-                ):
+                scanned.append((t, values, size))
+                reach = abs(k) >> level
+                if reach >= _FARTHEST or (reach >= _NEAREST and not matters(values, size)):
                     tail = tail.max(size)
                     break
-                samples.append((t, values))
-                previous = size
-        added = combine(samples)
+        tail = tail.max(sum((x for _, values, x in scanned if not matters(values, x)), arb(0)))
+        samples = [(t, values) for t, values, size in scanned if matters(values, size)]
+        added = combine(samples or [(low, [0 * value for value in values])])
         if not total:
             total = added
             continue

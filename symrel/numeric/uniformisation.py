@@ -72,14 +72,14 @@ class Uniformised:
                 events = arb(exact - steps * _EVENTS_PER_STEP)
             groups.setdefault(steps, []).append((events, weights))
         total = matrix(columns * len(self.starts), self.size)
-        for steps, group in groups.items():
-            mixed = matrix([weights for _, weights in group]).transpose()
-            mixed = mixed * arb_mat([self._poisson(events) for events, _ in group]) * self._powers
-            rows = matrix(total.nrows(), self.size, mixed.entries())
-            for bit in range(steps.bit_length()):
-                if steps >> bit & 1:
-                    rows *= self._square(bit)
-            total += rows
+        order = sorted(groups, reverse=True)
+        for steps, earlier in zip(order, [*order[1:], 0], strict=True):  # by Horner's rule
+            mixed = matrix([weights for _, weights in groups[steps]]).transpose()
+            mixed *= arb_mat([self._poisson(events) for events, _ in groups[steps]])
+            total += matrix(total.nrows(), self.size, (mixed * self._powers).entries())
+            for bit in range((steps - earlier).bit_length()):
+                if (steps - earlier) >> bit & 1:
+                    total *= self._square(bit)
         return list(total.entries())
 
 

@@ -130,3 +130,19 @@ def test_a_long_chain_beyond_the_range_of_doubles():
 )
 def test_bad_flags(flags):
     assert run("eval", path("cold_standby"), *flags).status == 2
+
+
+@pytest.mark.parametrize(
+    ("law", "spread"),
+    [
+        ("weibull(3000, 1)", 1e-3),
+        ("gamma(1000000.5, 1000000.5)", 1e-5),
+        ("lognormal(0, 1e-6)", 1e-10),
+    ],
+)
+def test_a_sharply_peaked_law_is_nearly_a_fixed_time(law, spread):
+    """Quadrature must find a peak at the very end of a range whose middle is empty."""
+    stiff = {"a": 1e-9, "alpha": 1000}
+    fixed = symrel.evaluate(model("intermittent_2_of_3", repair="deterministic(1)"), None, stiff)
+    peaked = symrel.evaluate(model("intermittent_2_of_3", repair=law), None, stiff)
+    assert peaked == pytest.approx(fixed, rel=spread, abs=0)
