@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from symrel.algebra.rational import Polynomial, Ratio, Ring, as_ratio
+from symrel.algebra.rational import Polynomial, Ratio, Ring, as_ratio, factorise
 from symrel.expression.nodes import Expr, add, multiply
 
 Factors = list[tuple[Polynomial, int]]
+
+_TRIALS = 150  # generators tried, times all generators: factoring slows as they grow in number
 
 
 def tidy(expression: Expr) -> Expr:
@@ -25,15 +27,14 @@ def factored(ratio: Ratio) -> Expr:
 
 
 def _factors(ring: Ring, polynomial: Polynomial) -> tuple[int, Factors]:
-    constant, found = polynomial.factor()
+    constant, found = factorise(polynomial)
     factors = []
     for factor, times in found:
         if ring.looks_negative(factor):
             factor, constant = -factor, constant * (-1) ** times
-        factors.append((factor, int(times)))
-    # FLINT's order of factors is not part of its interface, and output must not vary.
-    factors.sort(key=lambda pair: (len(pair[0]), [-n for n in pair[0].monomial(0)], str(pair[0])))
-    return int(constant), factors
+        factors.append((factor, times))
+    factors.sort(key=lambda pair: (len(pair[0]), [-n for n in pair[0].monomial(0)]))
+    return constant, factors
 
 
 def _turn_one(factors: Factors) -> bool:
@@ -57,13 +58,19 @@ def _length(polynomial: Polynomial) -> int:
     )
 
 
+def _most_used(polynomial: Polynomial) -> list[int]:
+    """The generators worth collecting: those in the most terms, and in at least two."""
+    uses = [sum(map(bool, powers)) for powers in zip(*polynomial.monoms(), strict=True)]
+    ranked = sorted(range(len(uses)), key=lambda index: -uses[index])
+    tried = max(1, _TRIALS // len(uses))
+    return sorted(index for index in ranked[:tried] if uses[index] > 1)
+
+
 def _collected(ring: Ring, polynomial: Polynomial) -> Expr:
     """The polynomial in powers of the generator whose coefficients factor best."""
     best: dict[int, tuple[int, Factors]] = {}
     chosen, shortest = 0, _length(polynomial) - 1
-    for index, degree in enumerate(polynomial.degrees() if len(polynomial) > 2 else ()):
-        if degree < 1:
-            continue
+    for index in _most_used(polynomial) if len(polynomial) > 2 else ():
         groups = {n: _factors(ring, c) for n, c in ring.coefficients(polynomial, index).items()}
         length = sum(
             min(n, 2) + (abs(constant) != 1) + sum(_length(f) + (k > 1) for f, k in factors)

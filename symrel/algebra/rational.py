@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from flint import fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
 from symrel import limits
 from symrel.errors import LimitError
@@ -234,6 +234,18 @@ class Ratio:
             return to_text(self.expression())
         top, bottom = map(self.ring.text, self._oriented())
         return top if bottom == "1" else f"({top})/({bottom})"
+
+
+def factorise(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The constant, and each irreducible factor with its power, in an order that never varies."""
+    try:
+        constant, factors = polynomial.factor()
+    except OverflowError:  # python-flint 0.9 cannot sort integer factors with large coefficients
+        whole = polynomial.context()
+        rational = fmpq_mpoly_ctx.get(whole.names(), "lex").from_dict(polynomial.to_dict())
+        constant, factors = rational.factor()
+        factors = [(whole.from_dict({m: c.p for m, c in x.terms()}), n) for x, n in factors]
+    return int(constant), sorted(((x, int(n)) for x, n in factors), key=lambda pair: str(pair[0]))
 
 
 def as_ratio(expression: Expr, budget: Budget | None = None) -> Ratio:

@@ -16,7 +16,7 @@ from symrel.algebra.exponentials import Mode, combine, invert
 from symrel.algebra.factoring import factored, tidy
 from symrel.algebra.graph import components, reachable
 from symrel.algebra.polynomial_rows import Polynomials
-from symrel.algebra.rational import Ratio, Ring
+from symrel.algebra.rational import Ratio, Ring, factorise
 from symrel.expression.nodes import ONE, ZERO, Expr, S, multiply, number
 from symrel.expression.walk import find, rewrite
 from symrel.kernel.conditions import Condition, differing
@@ -115,7 +115,7 @@ def _by_residues(window: Window, nodes: list[int]) -> tuple[dict[int, list[Mode]
     factors = {
         ring.expanded(factor): factor.degrees()[index]
         for ratio in resolvent.values()
-        for factor, _ in ratio.bottom.factor()[1]
+        for factor, _ in factorise(ratio.bottom)[1]
         if factor.degrees()[index] > 0
     }
     # Rational roots are compared in pairs, and the two roots of a pair of nodes always differ.

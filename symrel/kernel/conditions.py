@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from symrel.algebra.rational import as_ratio
+from symrel.algebra.rational import as_ratio, factorise
 from symrel.expression.latex import Notation, to_latex
 from symrel.expression.nodes import Expr
 
@@ -36,7 +36,7 @@ def differing(a: Expr, b: Expr) -> list[Condition]:
     """What it takes for a != b, while parameters are positive: 2*x != x + y is x != y."""
     ratio = as_ratio(a - b)
     ring, conditions = ratio.ring, []
-    for factor, _ in sorted(ratio.top.factor()[1], key=str):
+    for factor, _ in factorise(ratio.top)[1]:
         left = ring.context.from_dict({powers: c for powers, c in factor.terms() if c > 0})
         if left != factor:
             conditions.append(Condition(ring.expanded(left), "!=", ring.expanded(left - factor)))

@@ -12,6 +12,7 @@ A move then has the flow Psi * rate or Phi * prob, which is the papers' q*_ij(s)
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -111,6 +112,13 @@ class Kernel:
             if point not in self.periods and not self.chain.is_end(point):
                 self.periods[point] = self._period(point)
                 pending += [flow.move.target for flow in self.periods[point].steps]
+
+    def at(self, s: Expr) -> Kernel:
+        """The same chain and windows, transformed at another s."""
+        moved = copy.copy(self)
+        moved.s = s
+        moved.periods = {point: moved._period(point) for point in self.periods}
+        return moved
 
     def _period(self, point: int) -> Period:
         moves = self.chain.moves

@@ -57,7 +57,7 @@ def read_claim(model: Model, text: str) -> Claim:
     leaves = {repr(leaf): leaf for leaf in find(sides, "measure")}
     formulas = derive(model, list(leaves), **options) if leaves else {}  # type: ignore[call-overload]
     known = {leaves[name]: formula.inlined for name, formula in formulas.items()}
-    conditions += [x for formula in formulas.values() for x in formula._holds_if]
+    conditions += [x for formula in formulas.values() for x in formula.holds_if]
     try:
         truth, claimed = model.fill(substitute(side, known) for side in sides)
     except ZeroDivisionError:

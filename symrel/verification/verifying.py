@@ -42,7 +42,7 @@ def verify(
     model = stated.generalised() if general else stated
     derived = derive(model, [measures] if isinstance(measures, str) else measures, form=form)
     formulas = {name: formula.inlined for name, formula in derived.items()}
-    conditions = [x for formula in derived.values() for x in formula._holds_if]
+    conditions = [x for formula in derived.values() for x in formula.holds_if]
     with at(model.source):
         # General formulas are tried with the model's own laws, and then with others.
         trials = list(islice(points(stated, conditions, seed), 1))
