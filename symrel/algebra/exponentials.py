@@ -9,6 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import factorial
+from typing import Any
+
+from flint import fmpz_poly
 
 from symrel.algebra.factoring import factored, tidy
 from symrel.algebra.rational import Polynomial, Ratio, Ring
@@ -126,6 +129,15 @@ def poles(transform: Ratio) -> list[Pole]:
         return []
     factors = sorted(transform.bottom.factor()[1], key=lambda pair: str(pair[0]))
     return [Pole(transform, x, int(n), index) for x, n in factors if x.degrees()[index] > 0]
+
+
+def rational_poles(transform: Ratio) -> list[Any] | None:
+    """The poles as complex balls, if the transform holds only `s` and rational numbers."""
+    if transform.ring.generators != [S]:
+        return None
+    by_power = {powers[0]: c for powers, c in transform.bottom.terms()}
+    bottom = fmpz_poly([by_power.get(n, 0) for n in range(max(by_power) + 1)])
+    return [pole for pole, _ in bottom.complex_roots()]
 
 
 def _laurent(transform: Ratio, factor: Polynomial, order: int, index: int) -> list[Ratio]:

@@ -64,7 +64,7 @@ def curve(
         tolerance = usual if digits is None else 10.0 ** -min(digits, 300)
         found = functions(times, cumulative, max(tolerance, 10.0**-_DOUBLE_DIGITS))
         if digits is not None and digits > _DOUBLE_DIGITS:
-            found |= functions.precise(times, cumulative, digits)
+            found |= functions.precise(times, cumulative, digits, found)
         for name, estimate in found.items():
             _judge(name, times, estimate, tolerance, bool(functions.delays))
         if not cumulative:
@@ -98,7 +98,7 @@ def _judge(name: str, times: Array, found: Estimate, tolerance: float, has_delay
         warn(f"{name} is undefined at t = {times[undefined][0]:g}, and is given as nan.")
     lost = (abs(found.value) <= found.error) & (error < _NEGLIGIBLE)
     found.value[lost] = 0
-    excused = undefined | np.isinf(size) | (lost & has_delays) | (error < 1e-290)
+    excused = undefined | np.isinf(size) | (lost & (has_delays | (times == 0))) | (error < 1e-290)
     if (missed := found.misses(tolerance) & ~excused).any():
         i = np.flatnonzero(missed)[np.argmax((error / size)[missed])]
         where = f"at {missed.sum()} times, most " if missed.sum() > 1 else ""

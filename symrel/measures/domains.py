@@ -13,7 +13,7 @@ from symrel.algebra.polynomial_rows import Polynomials
 from symrel.algebra.rational import Ratio, as_ratio, has_fixed_sign
 from symrel.errors import LimitError, UnsupportedError
 from symrel.expression.latex import Notation, to_latex
-from symrel.expression.nodes import ONE, ZERO, Expr, S, T, add, multiply, symbol
+from symrel.expression.nodes import INF, ONE, ZERO, Expr, S, T, add, multiply, symbol
 from symrel.expression.walk import find, postorder, substitute
 from symrel.kernel.conditions import Condition, differing
 from symrel.kernel.kernel import Kernel
@@ -217,6 +217,8 @@ def _tail(model: Model, measures: Sequence[Expr]) -> Solution:
     whole, notes = ratios.pop(_RELIABILITY), list(solution.conditions)
     rate = _first_pole(model, whole, notes)
     results = {named("decay_rate"): rate}
+    if ratios and not whole:
+        raise UnsupportedError("quasi is undefined: the system starts in a failed state.")
     for measure, part in ratios.items():
         share = substitute(factored(part / whole), {S: -rate})
         results[measure] = share if find([rate], "sqrt") else tidy(share)
@@ -224,6 +226,8 @@ def _tail(model: Model, measures: Sequence[Expr]) -> Solution:
 
 
 def _first_pole(model: Model, transform: Ratio, notes: Conditions) -> Expr:
+    if not transform:  # it starts failed
+        return INF
     rational = _is_rational(transform)
     found = poles(transform) if rational else []
     if any(x.degree == 1 and x.rates[0][0] is ZERO for x in found):

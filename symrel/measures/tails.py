@@ -12,9 +12,10 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
 
-from flint import arb, ctx, fmpz_poly
+from flint import arb, ctx
 
 from symrel.algebra.elimination import Field, Row, entries, totals
+from symrel.algebra.exponentials import rational_poles
 from symrel.algebra.graph import closed_classes, components, reachable
 from symrel.algebra.rational import as_ratio
 from symrel.errors import UnsupportedError
@@ -30,6 +31,7 @@ from symrel.model.laws.gamma import Gamma
 from symrel.model.laws.lifetimes import InverseGaussian, WeibullFamily
 from symrel.model.model import Model, general_law_error, require_values
 from symrel.model.requirements import holds
+from symrel.model.vocabulary import measure as named
 from symrel.numeric import balls
 from symrel.numeric.quadrature import Ball, widen
 from symrel.numeric.threshold import SPARE_BITS, Probe, threshold
@@ -149,6 +151,8 @@ class Tail:
         """The quasi-stationary probabilities of `states`, given the decay rate."""
         nodes = [x for period in self.kernel.periods.values() for x in period.sojourns]
         visited = {self.kernel.chain.nodes[node].state for node in nodes}
+        if not visited:
+            raise UnsupportedError("quasi is undefined: the system starts in a failed state.")
         if len(visited) == 1 or visited.isdisjoint(self.states):
             return [arb(state in visited) for state in self.states]
         if self.is_steep:
@@ -174,7 +178,7 @@ class Tail:
 
 _NO_LIMIT = (
     "quasi-stationary probabilities are not given here, since R(t) {}."
-    " With the failed states made absorbing, `symrel curve -m 'prob(S)/reliability'` shows them."
+    " `symrel curve` gives the probabilities at each time."
 )
 
 
@@ -199,12 +203,9 @@ def stated_rate(model: Model) -> Ball:
     """The decay rate of an [equations] model: the first singularity left of 0."""
     (transform,) = model.constants([equations.transform(model, "reliability").expression()])
     require_values(substitute_all(find([transform], "symbol", "lst", "mean"), {S: ZERO}))
-    ratio = as_ratio(transform)
-    if ratio.ring.generators == [S]:
-        by_power = {powers[0]: c for powers, c in ratio.bottom.terms()}
-        poles = fmpz_poly([by_power.get(n, 0) for n in range(max(by_power) + 1)]).complex_roots()
-        return reduce(arb.min, (-pole.real for pole, _ in poles))
-    mtsf = equations.scalar(model, Expr("measure", (), ("mtsf",)))
+    if poles := rational_poles(as_ratio(transform)):
+        return reduce(arb.min, (-pole.real for pole in poles))
+    mtsf = equations.scalar(model, named("mtsf"))
     if mtsf is INF:
         return arb(0)
     at = balls.function([transform, differentiate(transform, S)], S)

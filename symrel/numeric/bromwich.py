@@ -32,6 +32,7 @@ class Transform:
     columns: int
     most_level = 10  # that its cost allows
     rhythms: Sequence[float] = ()  # the lengths of the stages that are fixed, or nearly so
+    is_opaque = False  # whether it may have slower rhythms that nothing tells of
     stages = 1.0  # how many exponential stages in a row its most regular cycle is worth, at most
     fastest = math.inf  # a bound on the frequency of its poles
     delays: Sequence[float] = ()
@@ -145,7 +146,8 @@ class Line:
     def _survivor(self, series: Series) -> tuple[float, Array]:
         """What still oscillates over a span. A mode that has died out does not return."""
         top, amplitude = self._oscillation(series)
-        if series.span <= 2 * _CYCLES * sum(self.transform.rhythms):  # a slower one may yet show
+        young = series.span <= 2 * _CYCLES * sum(self.transform.rhythms)
+        if young or self.transform.is_opaque:  # a slower one may yet show
             top = max(top, series.cutoff(1))
         if not top or series.level(top) > self.transform.most_level:
             return top, amplitude

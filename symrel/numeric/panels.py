@@ -26,7 +26,7 @@ _TO_SERIES = np.linalg.inv(_TO_VALUES)
 _FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(32)
 _FINE = _FINE_WEIGHTS[:, None] * legendre.legvander(_FINE_NODES, ORDER - 1)
 _RECURRENCE_FROM = 16  # |z| past which the moments' recurrence is stable enough
-_MANY = 2000  # values of s, for which it pays to look for fewer panels
+_MANY = 500  # values of s, for which it pays to look for fewer panels
 _MOST_PANELS = 4000
 _HEAD_EDGES = np.array([0, *2.0 ** np.arange(-1, 9)])  # in log(head/t)
 
@@ -156,7 +156,7 @@ class Spectrum:
         fastest = max(float(abs(s).max()), 1 / horizon)
         self._cover(1 / fastest, horizon)
         panels, head = self._panels, self._head
-        if len(s) > _MANY and (opened := self._opened(horizon / 64)) is not None:
+        if len(s) > _MANY and (opened := self._opened(horizon / 16)) is not None:
             panels, head = opened, (head[0][:0], head[1][:0])
         short = panels.high * fastest <= 1
         times, weights = gauss(panels.low[short], panels.high[short])

@@ -266,3 +266,26 @@ def test_one_unit_under_a_joint_law():
     )
     found = curve(joint, "availability", [0.25, 0.5, 1]).values["availability"]
     assert found == pytest.approx([0.8189080, 0.7267675, 0.6543637], abs=6e-8)
+
+
+def test_a_law_that_is_written_out_by_hand_is_not_taken_for_calm():
+    cycle = "20/(s + 20) * (400/(s + 400))**400.5"
+    stated = Model(equations={"A": f"1/(s + 20) + {cycle}*A"}, transforms={"availability": "A"})
+    truth = curve(unit("gamma(400.5, 400)", 20), "availability", [150.3]).values["availability"]
+    agrees(curve(stated, "availability", [150.3]), "availability", truth)
+    assert abs(truth[0] * 21.025 - 1) > 1e-7  # it still oscillates
+
+
+def test_a_growing_transform_is_refused():
+    growing = Model(equations={"A": "1/(s - 1)"}, transforms={"availability": "A"})
+    with pytest.raises(symrel.UnsupportedError, match="grows exponentially"):
+        curve(growing, "availability", [20])
+
+
+def test_three_fixed_times_of_unlike_sizes():
+    """Rejuvenation takes the system down for 10 at 20160, if it has not failed by then."""
+    a, f = 1 / 14400, 1 / 129600
+    survival = (a * math.exp(-f * 20160) - f * math.exp(-a * 20160)) / (a - f)
+    t = [20160 - 1e-7, 20160, 20170 - 1e-7, 20170]
+    found = curve(model("rejuvenation"), "prob(rej_ok) + prob(rej_aged)", t)
+    assert next(iter(found.values.values())) == pytest.approx([0, survival, survival, 0], abs=1e-10)

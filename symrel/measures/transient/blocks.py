@@ -25,6 +25,8 @@ from symrel.numeric.estimates import Array, Estimate, limit
 from symrel.numeric.kinks import exact
 from symrel.numeric.panels import Function, Spectrum
 
+_KEPT_VALUES = 1 << 20
+
 
 class Slot(NamedTuple):
     point: int
@@ -108,6 +110,7 @@ class Clocked:
                     place = places.setdefault(slot, len(places))
                     cells[clock].append((amount, i * len(self.members) + j, place))
         self.slots = list(places)
+        self._parts: dict[tuple[complex, int], list[tuple[Fraction, Array]]] = {}
         self._maps = {}  # from exp(Qt) to the slots, for each weight
         for clock, found in cells.items():
             amounts, *where = zip(*found, strict=True)
@@ -165,8 +168,12 @@ class Clocked:
         return total
 
     def parts(self, s: Array, horizon: float) -> Iterator[tuple[Fraction, Array]]:
-        for sign, start, spectrum in self._continued:
-            yield exact(start), sign * spectrum(s, horizon)
+        key = s[0], len(s)  # the kinks of every span ask for the same few short ones
+        if key not in self._parts:
+            if len(self._parts) * len(s) * len(self.slots) > _KEPT_VALUES:
+                self._parts.clear()
+            self._parts[key] = [(exact(d), sign * x(s, horizon)) for sign, d, x in self._continued]
+        yield from self._parts[key]
         if self.race.atom:
             yield exact(self.race.horizon), np.repeat(self._atom, len(s), axis=0)
 

@@ -17,6 +17,7 @@ from symrel.measures.over_time import linear_form, moving
 from symrel.measures.planning import combined
 from symrel.measures.transient.solving import methods
 from symrel.model.model import Model, require_values
+from symrel.model.vocabulary import OF_TIME
 from symrel.numeric import arrays, balls
 from symrel.numeric.estimates import EPSILON, Array, Estimate
 from symrel.numeric.kinks import exact, first_sums
@@ -24,6 +25,7 @@ from symrel.numeric.panels import Panels, octaves
 from symrel.numeric.quadrature import Ball
 
 _FIRST_OCTAVE = 2.0**-30  # of the least time, where the quadrature of a curve starts to divide
+_CHANCES = ("reliability", "availability", "unavailability", "prob", *OF_TIME)
 
 
 class Functions:
@@ -63,6 +65,9 @@ class Functions:
                 found = method(times, cumulative, tolerance)
                 values |= zip(measures, found.value.T, strict=True)
                 errors |= zip(measures, found.error.T, strict=True)
+        for measure in errors if self._model.kind != "equations" else ():
+            if measure.value[0] in _CHANCES:  # so that rounding never shows one above 1
+                values[measure] = values[measure].clip(0, times if cumulative else 1)
         results = {}
         for name, root in roots.items():
             inner = moving([root])
@@ -99,8 +104,10 @@ class Functions:
         ends = np.searchsorted(panels.high, times, "right")
         return Estimate(*(np.append(0, x.cumsum())[ends] for x in (value, error)))
 
-    def precise(self, times: Array, cumulative: bool, digits: int) -> dict[str, Estimate]:
-        """Those of the functions that can be had to more digits than a double holds."""
+    def precise(
+        self, times: Array, cumulative: bool, digits: int, doubles: Mapping[str, Estimate]
+    ) -> dict[str, Estimate]:
+        """Those of the functions that can be had to more digits, and that `doubles` confirm."""
         import mpmath
 
         # The limit at 0 is taken so soon after it that no digit can tell.
@@ -111,7 +118,6 @@ class Functions:
             for values, row in zip(known, rows or (), strict=False):
                 values |= zip(measures, row, strict=True)
         roots = self._with_constants(digits + 5)
-        doubles = self(np.zeros(1), cumulative, 1e-8)
         results = {}
         with ctx.workprec(math.ceil(4 * digits) + 64), mpmath.workdps(digits + 3):
             for name, stated in roots.items():
@@ -126,8 +132,11 @@ class Functions:
                 ]
                 value = np.array([mpmath.mpf(x.mid()) for x in found])
                 error = np.array([mpmath.mpf(x.rad()) for x in found]) + mpmath.eps * abs(value)
-                if (start := doubles[name].value[0]) == 0 or not np.isfinite(start):
-                    value[times == 0], error[times == 0] = mpmath.mpf(start), mpmath.mpf(0)
+                rough, slack = doubles[name]
+                limit = (times == 0) & ((rough == 0) | ~np.isfinite(rough))
+                wrong = abs(value.astype(float) - rough) > 4 * (slack + EPSILON * abs(rough))
+                for i in np.flatnonzero(limit | wrong | ~np.isfinite(error.astype(float))):
+                    value[i], error[i] = mpmath.mpf(rough[i]), mpmath.mpf(slack[i])
                 results[name] = Estimate(value, error)
         return results
 

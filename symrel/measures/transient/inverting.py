@@ -27,7 +27,7 @@ from symrel.numeric.talbot import degree_for, talbot
 _ROUNDING = 1e-9  # an absolute error below this comes from rounding, which another line may cure
 _CONFIRMED = 1e-9  # the relative gap within which two inversions settle a value
 _TALBOT_TIMES = 2000
-_MOST_DEGREE = 4096
+_USUAL_DEGREE = 400  # the most, unless the digits asked for need more
 _TILTS = 690 / 1.5 ** np.arange(11)  # times t; a greater one would overflow
 
 
@@ -112,6 +112,8 @@ class Inverted:
         if not (tilted := self.tilted(column)):
             return
         rate, transform = tilted
+        if self.delays and not math.isfinite(rate):  # it may end at a fixed time
+            rows = rows[abs(found.value[rows, column]) > found.error[rows, column]]
         line = cache(lambda tilt: Line(transform(tilt)))
         for _, members in Series.groups(times[rows]):
             open_ = rows[members]
@@ -133,11 +135,12 @@ class Inverted:
         # After k cycles of n stages a harmonic is below exp(-20 k/n), and 0.6 degree/t is enclosed.
         turns = min(1.2 * digits * self.transform.stages, 2 * self.transform.fastest * times.max())
         degree = degree_for(digits + turns / 2)
-        if degree > _MOST_DEGREE:
+        most = max(_USUAL_DEGREE, 10 * digits if digits > 20 else 0)
+        if degree > most:
             return None
         rows, found = self._talbot(times, cumulative, degree), [[arb.nan()]] * len(times)
         open_ = list(range(len(times)))
-        while open_ and degree <= _MOST_DEGREE:
+        while open_ and degree <= most:
             degree = degree_for(0.75 * degree)
             with ctx.workprec(4 * degree):
                 finer = self._talbot(times[open_], cumulative, degree)

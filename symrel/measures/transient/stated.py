@@ -16,7 +16,8 @@ import numpy as np
 from flint import acb, arb, ctx
 from scipy import sparse
 
-from symrel.algebra.rational import Polynomial, Ratio, as_ratio
+from symrel.algebra.exponentials import rational_poles
+from symrel.algebra.rational import Polynomial, Ratio, as_ratio, generators
 from symrel.errors import UnsupportedError
 from symrel.expression.calculus import differentiate
 from symrel.expression.nodes import OF_CLOCK, ZERO, Expr, S, dummy, exp
@@ -59,11 +60,28 @@ class Stated(Transform):
         delays = sorted({0.0, *(abs(float(lag)) for lag in self._lags.values())})
         self.delays = delays[1:]
         self.reach = float(min(np.diff(delays), default=math.inf))
-        # Nothing is known of the cycles here, so each law may take part several times.
-        means = [r.means[0] for r in self._races.values() if 0 < r.spreads[0] < r.means[0] / 2]
-        self.rhythms = 2 * [*self.delays, *means]
-        shapes = [(r.means[0] / r.spreads[0]) ** 2 for r in self._races.values() if r.spreads[0]]
-        self.stages = len(model.equations) + 2 * sum(shapes)
+        self._find_rhythms(stated)
+
+    def _find_rhythms(self, stated: Sequence[Expr]) -> None:
+        """A rational transform's poles tell. Otherwise each law may be in a cycle several times."""
+        if (poles := _poles(self.roots)) is not None:
+            self.rhythms = [2 * math.pi / x.imag for x in poles if x.imag > 4 * abs(x.real)]
+            self.stages = max([1, *(math.pi * x.imag / (abs(x.real) or 1e-300) for x in poles)])
+            self.fastest = max(map(abs, poles), default=0)
+            return
+        laws = [(r.means[0], r.spreads[0]) for r in self._races.values() if r.spreads[0]]
+        self.rhythms = 2 * [*self.delays, *(mean for mean, sd in laws if sd < mean / 2)]
+        self.stages = len(self._model.equations) + 2 * sum((mean / sd) ** 2 for mean, sd in laws)
+        # A law that is written out by hand could be of any regularity, on any of the scales here.
+        own = [x for x in generators(stated) if x.op != "lst" and S in postorder(x.args)]
+        self.is_opaque = any(x not in self._lags for x in own) or not (laws or self.delays)
+        if self.is_opaque:
+            sizes = [abs(self._number(x)) for x in find(self.roots, "number") if x is not ZERO]
+            least = min([1, *sizes, *(1 / x for x in sizes if x)])
+            self.rhythms = [*self.rhythms, max(least, 1e-12)]
+
+    def repeats(self, length: float) -> bool:
+        return not self.is_opaque or length != self.rhythms[-1]  # which is only a guess
 
     def _lag(self, node: Expr) -> Fraction:
         """The d of exp(c - d*s), or 0 for any other exponential."""
@@ -182,6 +200,12 @@ class Stated(Transform):
                 f"a transform has a pole near s = {s[1:][poles][-1].real:.2g}, so its function"
                 " grows exponentially. No probability or rate does: check the equations."
             )
+
+
+def _poles(roots: Sequence[Expr]) -> list[complex] | None:
+    """Those of rational transforms with rational coefficients."""
+    found = [rational_poles(as_ratio(root)) for root in roots]
+    return None if None in found else [complex(x) for poles in found for x in poles or ()]
 
 
 def _blurred(value: complex) -> acb:
