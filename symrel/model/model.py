@@ -61,6 +61,11 @@ class Model:
         size = f"{len(self.equations)} equations" if self.kind == "equations" else size
         return f"<Model{f' {self.title!r}' if self.title else ''}: {size}>"
 
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        from symrel.output.notebook import model_bundle  # Jupyter asks the object itself
+
+        return model_bundle(self)
+
     def save(self, path: files.PathLike) -> Path:
         """Write the model file."""
         return files.write(path, writing.to_toml(self))

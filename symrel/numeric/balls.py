@@ -11,7 +11,7 @@ from symrel.errors import InputError
 from symrel.expression.calculus import differentiate
 from symrel.expression.nodes import BINDERS, FUNCTIONS, INF, PI, Expr
 from symrel.expression.walk import postorder
-from symrel.numeric.quadrature import Ball, integrate
+from symrel.numeric.quadrature import Ball, integrate, widen
 
 
 def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Ball] | None = None) -> list[Ball]:
@@ -97,10 +97,21 @@ def _call(name: str, args: list[Ball]) -> Ball:
         return acb(x).sqrt()  # the complex roots of a quadratic come in pairs, and cancel
     if name == "polygamma":
         return real(acb(x).polygamma(args[0]))
+    if name == "uppergamma" and isinstance(x, arb) and x > 2**30 * (1 + abs(args[0])):
+        return _far_gamma_tail(*args)
     if name in ("lowergamma", "uppergamma"):
         x = acb(x) if isinstance(args[0], acb) else x
         return x.gamma_lower(args[0]) if name == "lowergamma" else x.gamma_upper(args[0])
     return getattr(x, name)()
+
+
+def _far_gamma_tail(shape: Ball, x: Ball) -> Ball:
+    """By the asymptotic series. FLINT turns to slow integration here, as exp(-x) loses digits."""
+    term = total = arb(1)
+    for k in range(1, ctx.prec // 20):
+        term *= (shape - k) / x
+        total += term
+    return widen(total, term) * x ** (shape - 1) * (-x).exp()
 
 
 def _integral(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
