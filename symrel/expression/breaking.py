@@ -84,7 +84,7 @@ class Breaker:
         return [Line("" if i else left, _shrunk(row, room)) for i, row in enumerate(rows)]
 
     def _terms(self, side: Expr, room: float) -> list[str]:
-        terms = []
+        terms: list[str] = []
         for term in side.args if side.op == "add" else [side]:
             negative, term = split_sign(term)
             fitted = self._fitted(term, room - _SIGN - _INDENT)

@@ -112,8 +112,8 @@ def _sums(derivation: Derivation, model: Model) -> StepCheck:
     if all(is_zero(add(x.value for x in row) - ONE) for row in rows):
         return StepCheck("sums", "passed", "identically in the parameters and the laws")
     try:
-        sums = derivation.inlined([add(x.total for x in row) for row in rows])
-        sums = [x for x in at_values(model, sums) if x]  # a point that is never reached has no row
+        roots = derivation.inlined([add(x.total for x in row) for row in rows])
+        sums = [x for x in at_values(model, roots) if x]  # a point that is never reached has no row
     except SymrelError as error:
         return StepCheck("sums", "inconclusive", str(error))
     return _compared("sums", sums, [1.0] * len(sums))

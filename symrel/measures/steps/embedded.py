@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from symrel.algebra.exponentials import time_function
 from symrel.algebra.graph import reachable
-from symrel.expression.arranging import flatten
+from symrel.expression.arranging import flatten, size
 from symrel.expression.breaking import Equation, equation
 from symrel.expression.latex import against_law
 from symrel.expression.nodes import INF, ONE, ZERO, Expr, S, T, add, exp, multiply
@@ -26,6 +26,7 @@ from symrel.kernel.names import step_groups, tidied
 from symrel.measures.steps.letters import Letters
 
 _LONGEST_TAG = 10  # characters of the counts that tell two steps between the same states apart
+_LONGEST_LENGTH = 30  # names and numbers; a longer m_i says no more than its sum does
 
 
 class Key(NamedTuple):
@@ -59,7 +60,7 @@ class Embedded:
         self.parts: dict[Key, Part] = {}
         self.sums: dict[bool, list[list[Part]]] = {False: [], True: []}  # by whether stopped
         self.lengths: dict[Expr, Equation] = {}  # each sum of several sojourns, and its m_i
-        self._moves: dict[Key, list[tuple[object, Expr]]] = {}
+        self._moves: dict[Key, object] = {}
         self._past_failure: dict[Node, set[Node]] = {}
         self.whole = whole and self._renamed(whole)
         self.stopped = stopped and self._renamed(stopped)
@@ -102,7 +103,8 @@ class Embedded:
                 add(x.total for x in stays.values()),
                 add(x.value for x in stays.values()),
             )
-            self.lengths[total] = equation(name, total, tidied(value))
+            closed = [x for x in [tidied(value)] if size(x) <= _LONGEST_LENGTH]
+            self.lengths[total] = equation(name, total, *closed)
         flows = [
             x._replace(weight=x.move.weight * stays[x.via].transformed)
             for x in period.flows

@@ -127,7 +127,7 @@ def in_rates(rows: Rows) -> Recording:
 
 
 # How much longer polynomials may be than steps. In rates, steps are continued fractions.
-_WORTH = {in_probabilities: 1.3, in_rates: 5.0}
+_WORTH: dict[object, float] = {in_probabilities: 1.3, in_rates: 5.0}
 
 
 def _cleared(weights: dict[int, Expr], definitions: list[Equation]) -> dict[int, Expr] | None:

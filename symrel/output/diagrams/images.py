@@ -22,7 +22,7 @@ _LINE = 12.0  # points, of the key
 
 
 def image(layout: Layout, key: list[tuple[str, str]], kind: str) -> bytes:
-    """`key` has a symbol in LaTeX, and its meaning for matplotlib, for each line below the diagram."""
+    """`key` has a symbol in LaTeX and its meaning for matplotlib, for each line beneath."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 

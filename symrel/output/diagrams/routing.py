@@ -8,6 +8,7 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ LABEL_SCALE, CAPTION_SCALE = 0.9, 0.76  # the widths of \footnotesize and \scrip
 LOOP_SPREAD, LOOP_REACH = 24, 34.0  # degrees to each side, and points past the state's edge
 START_LENGTH = 15.0
 _PITCH, _LEAST_PITCH, _ROW_PITCH = 88.0, 70.0, 74.0
+_CROWDED = 1.5  # arrows a state, past which the labels need more room
 _TIKZ_PULL = 0.3915  # of an arrow's length, from each end to its control point
 _PAIRED, _DETOURS = (14, 10, 7, 26, 38, 52), (0, 12, -12, 24, -24, 36, -36, 52, -52)
 _PLACES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
@@ -70,8 +72,9 @@ class Layout:
         first = next(i for i, state in enumerate(states) if state.initial)
         pairs = {(x.source, x.target) for x in content.arrows}
         cells = place(len(states), pairs, first, columns)
-        pitch = max(least, min(_PITCH, span / max(cells[:, 0].max(), 1)))
-        rise = max(_ROW_PITCH, 2 * self.radius + 44)
+        extra = widest if len(pairs) > _CROWDED * len(states) else 0.0
+        pitch = max(least, min(_PITCH + extra, span / max(cells[:, 0].max(), 1)))
+        rise = max(_ROW_PITCH, 2 * self.radius + 44) + extra / 2
         self.centres: Points = pitch * cells[:, 0] - 1j * rise * cells[:, 1]
         self.routes = [
             self._route(x, (x.target, x.source) in pairs)
@@ -172,7 +175,7 @@ def _beside(route: Route, t: float, side: int, half: complex) -> complex:
     return normal * (abs(normal.real) * half.real + abs(normal.imag) * half.imag + 1)
 
 
-def _covered(centres: Points, points: Points, half: complex | Points) -> NDArray[np.int64]:
+def _covered(centres: Points, points: Points, half: Any) -> NDArray[np.int64]:
     """How many of the points lie in a box about each centre."""
     gaps = centres[:, None] - points
     return ((abs(gaps.real) < np.real(half)) & (abs(gaps.imag) < np.imag(half))).sum(axis=1)

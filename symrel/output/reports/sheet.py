@@ -83,7 +83,8 @@ class Sheet:
 
     def show(self, name: str, equations: Iterable[Equation], end: str = ".") -> str:
         """One numbered display, then the definitions of any names that it took to fit."""
-        if not (equations := list(equations)):
+        equations = [Equation(x.left, (*rewrite(x.sides, self._surd),)) for x in equations]
+        if not equations:
             return ""
         blocks = self._breaker.lines(equations)
         defined: list[Equation] = []
@@ -99,6 +100,11 @@ class Sheet:
             label=self.label("eq", name),
             further=self._rows(further, end),
         )
+
+    def _surd(self, node: Expr) -> Expr:
+        """The root of a long discriminant would recur in every term."""
+        is_long = node.op == "sqrt" and node.args[0].op == "add" and size(node) > _SMALL_FRACTION
+        return self._breaker.name(node) if is_long else node
 
     def shared(self, equations: Iterable[Equation]) -> list[Equation]:
         """The equations, with names for long parts that they repeat."""
