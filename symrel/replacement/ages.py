@@ -32,16 +32,16 @@ class Fixed(NamedTuple):
     """An event that comes at a fixed time, if nothing comes before it."""
 
     move: Move
-    delay: Time
-    age: Time  # of the next stage's other unit
-    share: float  # of a tie
+    age: Fraction  # of the next stage's other unit
+    chance: float
 
 
-def fixed_events(policy: Policy, stage: Stage, age: Time) -> Iterator[Fixed]:
-    """What ends a stage when one side's time runs to its end."""
+def fixed_events(policy: Policy, stage: Stage, age: Fraction) -> Iterator[Fixed]:
+    """What ends a stage when one side's time runs to its end. A full tie goes either way."""
     fresh, old = policy.sides(stage)
     mine, theirs = (fresh.time.end, fresh.precedence), (old.time.end - age, old.precedence)
     delay = min(mine, theirs)[0]
+    chance = lasts(policy, stage, np.array([float(age)]), np.array([float(delay)])).item()
     for first, ended, other, other_age in (
         (mine <= theirs, fresh, old, age + delay),
         (theirs <= mine, old, fresh, delay),
@@ -49,8 +49,7 @@ def fixed_events(policy: Policy, stage: Stage, age: Time) -> Iterator[Fixed]:
         if first:
             due = policy.is_due(other.unit, other_age)
             move = policy.move(ended, other, stage, at_end=True, due=due)
-            share = 0.5 if mine == theirs else 1.0
-            yield Fixed(move, delay, other_age if move.keeps_age else Fraction(0), share)
+            yield Fixed(move, other_age * move.keeps_age, chance / (1 + (mine == theirs)))
 
 
 def exact_ages(policy: Policy) -> dict[Stage, list[Fraction]]:
@@ -66,11 +65,9 @@ def exact_ages(policy: Policy) -> dict[Stage, list[Fraction]]:
             continue
         seen.add((stage, age))
         found[stage].append(age)
-        for event in fixed_events(policy, stage, age):
-            chance = float(lasts(policy, stage, np.array(float(age)), np.array(float(event.delay))))
+        for move, next_age, chance in fixed_events(policy, stage, age):
             if -weight * chance > _NEGLIGIBLE:
-                following = event.move.target, Fraction(event.age)
-                heapq.heappush(pending, (weight * chance, next(order), *following))
+                heapq.heappush(pending, (weight * chance, next(order), move.target, next_age))
     return {stage: sorted({Fraction(0), *ages}) for stage, ages in found.items()}
 
 
@@ -145,9 +142,12 @@ def _distinct(inner: list[float], last: float) -> Array:
     return np.array([*edges, last] if last else edges)
 
 
-def split(edges: Array, panels: NDArray[np.bool_]) -> Array:
-    """The edges with the marked panels cut in two. A law may be singular at 0, so that in three."""
-    low, high = edges[:-1][panels], edges[1:][panels]
-    middle = np.where(low > 0, np.where(high > 4 * low, np.sqrt(low * high), (low + high) / 2), 0)
-    near_zero = np.outer(high[low == 0], [1 / 8, 1 / 2]).ravel()
-    return np.unique([*edges, *middle[high - low > 4 * _NARROWEST * high], *near_zero])
+def split(edges: Array, halvings: NDArray[np.intp]) -> Array:
+    """The edges with each panel halved so many times over: a wide one by ratio, not by length."""
+    for done in range(halvings.max(initial=0)):
+        low, high = edges[:-1], edges[1:]
+        cut = (halvings > done) & (high - low > 4 * _NARROWEST * high)
+        middle = np.where(high > 4 * low, np.sqrt(low * high), (low + high) / 2)
+        middle[0] = high[0] / 4  # a law may be singular at 0
+        edges, halvings = np.sort(np.append(edges, middle[cut])), np.repeat(halvings, 1 + cut)
+    return edges

@@ -22,7 +22,7 @@ from symrel.numeric import arrays
 from symrel.replacement.ages import Mesh, fixed_events, lasts
 from symrel.replacement.characteristics import RECORDED
 from symrel.replacement.durations import Array, Duration
-from symrel.replacement.problem import AGE, Time
+from symrel.replacement.problem import AGE
 from symrel.replacement.stages import Doing, Move, Policy, Side, Stage
 
 Indices = NDArray[np.intp]
@@ -50,7 +50,9 @@ class Chain:
     ) -> None:
         self.policy, self.mesh, self.order = policy, mesh, order
         states = ((stage, age) for stage, ages in exact.items() for age in ages)
-        self.exact: dict[tuple[Stage, Time], int] = {state: i for i, state in enumerate(states)}
+        self.exact: dict[tuple[Stage, Fraction | int], int] = {
+            state: i for i, state in enumerate(states)
+        }
         self.panels: dict[Stage, slice] = {}
         size = len(self.exact)
         for stage, edges in mesh.items():
@@ -58,10 +60,12 @@ class Chain:
         self.steps = np.zeros((size, size))
         self.rewards = np.zeros((size, len(RECORDED)))
         for stage in mesh:
-            ages: list[Time] = [*exact[stage], *self._points(stage).tolist()]
+            points = self._points(stage)
             rows = np.r_[[self.exact[stage, age] for age in exact[stage]], self.panels[stage]]
-            self._add_fixed_events(stage, rows, ages)
-            self._add_random_events(stage, rows, np.array(ages, dtype=float))
+            for age in exact[stage]:
+                self._add_exact_events(stage, age)
+            self._add_fixed_events(stage, rows[len(exact[stage]) :], points)
+            self._add_random_events(stage, rows, np.append(np.array(exact[stage], float), points))
         # What is missing from 1 is the quadrature's error.
         total = self.steps.sum(axis=1, keepdims=True)
         self.steps /= total
@@ -79,24 +83,46 @@ class Chain:
         moved = powers @ _lobatto(other.order)[1] @ by_panel
         return np.vstack([values[: len(self.exact)], moved.reshape(-1, values.shape[1])])
 
-    def _add_fixed_events(self, stage: Stage, rows: Indices, ages: list[Time]) -> None:
-        found = [
-            (row, age, event)
-            for row, age in zip(rows, ages, strict=True)
-            for event in fixed_events(self.policy, stage, age)
-        ]
-        times = np.array([(age, event.delay) for _, age, event in found], dtype=float)
-        chances = lasts(self.policy, stage, *times.T)
-        inexact: dict[Move, list[tuple[int, float, float]]] = {}
-        for (row, _, (move, _, age, share)), chance in zip(found, chances, strict=True):
-            if isinstance(age, Fraction) and (move.target, age) in self.exact:
-                self.steps[row, self.exact[move.target, age]] += share * chance
-                self.rewards[row, [COLUMN[name] for name in move.counts]] += share * chance
+    def _add_exact_events(self, stage: Stage, age: Fraction) -> None:
+        row = self.exact[stage, age]
+        for move, next_age, chance in fixed_events(self.policy, stage, age):
+            if (move.target, next_age) in self.exact:
+                self.steps[row, self.exact[move.target, next_age]] += chance
+                self.rewards[row, [COLUMN[name] for name in move.counts]] += chance
             else:
-                inexact.setdefault(move, []).append((row, float(age), share * chance))
-        for move, entries in inexact.items():
-            table = np.array(entries)
-            self._add(move, table[:, 0].astype(np.intp), table[:, 1:2], table[:, 2:])
+                self._add(
+                    move, np.array([row]), np.array([[float(next_age)]]), np.array([[chance]])
+                )
+
+    def _add_fixed_events(self, stage: Stage, rows: Indices, ages: Array) -> None:
+        """The same from the panels' points, where no two fixed times tie."""
+        fresh, old = self.policy.sides(stage)
+        mine, theirs = float(fresh.time.end), float(old.time.end) - ages
+        delay = np.minimum(mine, theirs)
+        chance = lasts(self.policy, stage, ages, delay)
+        for first, ended, other, age in (
+            (mine <= theirs, fresh, old, ages + delay),
+            (mine > theirs, old, fresh, delay),
+        ):
+            moves = rows[first], age[first, None], chance[first, None]
+            self._add_ends(stage, ended, other, *moves, at_end=True)
+
+    def _add_ends(
+        self,
+        stage: Stage,
+        ended: Side,
+        other: Side,
+        rows: Indices,
+        ages: Array,
+        chances: Array,
+        *,
+        at_end: bool,
+    ) -> None:
+        """One side's time is over, and finds the other side at `ages`."""
+        due = self.policy.is_due(other.unit, ages.mean(axis=1))
+        for is_due in False, True:
+            move = self.policy.move(ended, other, stage, at_end=at_end, due=is_due)
+            self._add(move, rows[due == is_due], ages[due == is_due], chances[due == is_due])
 
     def _add_random_events(self, stage: Stage, rows: Indices, ages: Array) -> None:
         """Cut each row's stage into intervals on which everything is smooth, and integrate."""
@@ -142,11 +168,7 @@ class Chain:
         ):
             if ended.doing is Doing.WORK and other.doing is Doing.REPAIR:
                 chance = chance + shock * time
-            due = policy.is_due(other.unit, other_age.mean(axis=1))
-            for is_due in False, True:
-                move = policy.move(ended, other, stage, at_end=False, due=is_due)
-                some = due == is_due
-                self._add(move, rows[some], other_age[some], chance[some])
+            self._add_ends(stage, ended, other, rows, other_age, chance, at_end=False)
         for move, chance_first in policy.after_common_cause() if stage.kind == "both" else ():
             self._add(move, rows, length, chance_first * shock * time)
 

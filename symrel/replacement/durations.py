@@ -65,18 +65,23 @@ def duration(law: Law, shock: float = 0) -> Duration:
     if high is not INF:
         return _bounded(law, exact_time(low), exact_time(high), shock)
     survival, density, (first, last) = _functions(law)
-    head, body = (_times(survival, shock, x, first, last) for x in (_HEAD, _BODY))
-    left = body * np.exp(-_BODY) / body[_BODY == 1]
-    body = body[: np.flatnonzero(left > _NEGLIGIBLE)[-1] + 2]
-    if left[-1] > _NEGLIGIBLE or math.log(body[-1] / body[0], _RATIO) > _MOST_KNOTS:
+    head, body = (_times(survival, x, first, last) for x in (_HEAD, _BODY))
+    knots = np.union1d(np.append(head[head > body[0] / 30], body), _shocks(shock))
+    shares = knots * survival(knots) * np.exp(-shock * knots)  # of the mean, roughly
+    matter = shares > _NEGLIGIBLE * shares.max()
+    knots = knots[: np.flatnonzero(matter)[-1] + 2]
+    if matter[-1] or math.log(knots[-1] / knots[0], _RATIO) > _MOST_KNOTS:
         raise _beyond_doubles(law)
-    knots = np.append(0, _filled(np.append(head[head > body[0] / 30], body)))
-    return Duration(survival, density, knots, Fraction(knots[-1]))
+    return Duration(survival, density, np.append(0, _filled(knots)), Fraction(knots[-1]))
+
+
+def _shocks(rate: float) -> Array:
+    return _BODY[(_BODY >= 1) & (_BODY < 50)] / rate if rate else np.empty(0)
 
 
 def _bounded(law: Law, low: Fraction, high: Fraction, shock: float) -> Duration:
     start, end = float(low), float(high)
-    shocks = _BODY[(_BODY >= 1) & (_BODY < 45)] / shock if shock else np.empty(0)
+    shocks = _shocks(shock)
     knots = np.unique([0, start, end, *shocks[shocks < end]])
     if low == high:
         return Duration(np.ones_like, np.zeros_like, knots, high, (high,))
@@ -177,14 +182,12 @@ def _tabulated(times: Array, hazards: Array) -> tuple[Function, Function]:
     return survival, density
 
 
-def _times(survival: Function, shock: float, hazards: Array, first: float, last: float) -> Array:
-    """When the law and the shock together reach each cumulative hazard, by bisection."""
-    if shock:
-        first = min(first, _LEAST_HAZARD / shock)
+def _times(survival: Function, hazards: Array, first: float, last: float) -> Array:
+    """When the law reaches each cumulative hazard, by bisection."""
     low, high = np.full_like(hazards, first), np.full_like(hazards, last)
     for _ in range(40):
         middle = np.sqrt(low * high)
-        is_early = survival(middle) * np.exp(-shock * middle) > np.exp(-hazards)
+        is_early = survival(middle) > np.exp(-hazards)
         low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
     return high
 

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse import csgraph, csr_array
 
+from symrel import progress
 from symrel.errors import InputError, LimitError, UnsupportedError, listing, warn
 from symrel.replacement import ages, characteristics
 from symrel.replacement.chain import COLUMN, Chain
@@ -28,9 +29,10 @@ from symrel.replacement.stages import START, Policy, Stage
 
 TOLERANCE = 1e-5
 UNKNOWNS = 5000  # of the finer chain
-_ORDERS = 5, 7
+_COARSE, _FINE = 5, 7  # points in a panel
 _SAFETY = 3  # a jump inside a panel can leave the finer answer 2.3 differences from the truth
-_ROUNDING = 1e-13  # of one stage's chances; it covers the laws' cut tails too
+_ROUNDING = 1e-13  # relative, of one stage's chances and rewards
+_TAILS = 2e-15  # the chance in one stage that cutting the laws' tails may misplace
 _ROUNDS = 30
 
 
@@ -51,7 +53,9 @@ def evaluate(
 ) -> Solution:
     """The long-run operating characteristics and costs, to a relative `tolerance`."""
     problem = problem.with_values(values)
-    solution, missed = solve(problem, characteristics.chosen(problem, measures), tolerance)
+    names = characteristics.chosen(problem, measures)
+    with progress.task("Refining", UNKNOWNS) as advance:
+        solution, missed = solve(problem, names, tolerance, advance)
     warn_of_missed(missed, tolerance)
     return solution
 
@@ -64,13 +68,18 @@ def warn_of_missed(names: Iterable[str], tolerance: float) -> None:
         )
 
 
-def solve(problem: Problem, names: list[str], tolerance: float) -> tuple[Solution, list[str]]:
+def solve(
+    problem: Problem,
+    names: list[str],
+    tolerance: float,
+    advance: progress.Advance = lambda unknowns: None,
+) -> tuple[Solution, list[str]]:
     """The solution, and the names that missed the tolerance."""
     if not 1e-9 <= tolerance <= 0.1:
         raise InputError(f"the tolerance must lie between 1e-9 and 0.1, not {tolerance:g}.")
     parts = {*names, "actions", "visits"} - {RATIO} if RATIO in names else set(names)
     linear = sorted(parts)
-    found, error, is_met = _refined(Policy(problem), _weights(problem, linear), tolerance)
+    found, error, is_met = _refined(Policy(problem), _weights(problem, linear), tolerance, advance)
     values, errors = (dict(zip(linear, x.tolist(), strict=True)) for x in (found, error))
     for name in parts:
         if not name.endswith("cost"):  # rounding must not leave a chance outside its range
@@ -100,7 +109,9 @@ def _weights(problem: Problem, names: list[str]) -> Array:
     return weights
 
 
-def _refined(policy: Policy, weights: Array, tolerance: float) -> tuple[Array, Array, Array]:
+def _refined(
+    policy: Policy, weights: Array, tolerance: float, advance: progress.Advance
+) -> tuple[Array, Array, Array]:
     mesh, exact = ages.first_mesh(policy), ages.exact_ages(policy)
     if _size(mesh, exact) > UNKNOWNS:
         raise LimitError(
@@ -108,7 +119,8 @@ def _refined(policy: Policy, weights: Array, tolerance: float) -> tuple[Array, A
             " Use milder laws, or `symrel replacement simulate`."
         )
     for _ in range(_ROUNDS):
-        coarse, fine = (_Stationary(Chain(policy, mesh, exact, n), weights) for n in _ORDERS)
+        fine = _Stationary(Chain(policy, mesh, exact, _FINE), weights)
+        coarse = _Stationary(Chain(policy, mesh, exact, _COARSE), weights, fine)
         at_exact_ages, by_panel = fine.gaps_from(coarse)
         error = _SAFETY * (at_exact_ages + by_panel.sum(axis=0)) + fine.rounding
         allowed = tolerance * np.abs(fine.rates) + 10 * fine.rounding
@@ -118,12 +130,13 @@ def _refined(policy: Policy, weights: Array, tolerance: float) -> tuple[Array, A
         finer = _split(mesh, _SAFETY * by_panel[:, ~is_met] / allowed[~is_met], exact)
         if _size(finer, exact) == _size(mesh, exact):
             break
+        advance(_size(finer, exact) - _size(mesh, exact))
         mesh = finer
     return fine.rates, error, is_met
 
 
 def _size(mesh: ages.Mesh, exact: Mapping[Stage, list[Fraction]]) -> int:
-    return sum(_ORDERS[1] * (len(mesh[stage]) - 1) + len(exact[stage]) for stage in mesh)
+    return sum(_FINE * (len(mesh[stage]) - 1) + len(exact[stage]) for stage in mesh)
 
 
 def _split(
@@ -132,14 +145,15 @@ def _split(
     """Split the worst panels, until those left whole hold little of any allowed error."""
     worst = shares.max(axis=1)
     order = np.argsort(worst)
-    left_whole = np.maximum(0.4, 0.02 * shares.sum(axis=0))
-    wanted = order[(shares[order].cumsum(axis=0) > left_whole).any(axis=1)]
-    room = (UNKNOWNS - _size(mesh, exact)) // _ORDERS[1] - len(mesh)
-    marked = np.zeros(len(worst), dtype=bool)
-    if room >= len(wanted) / 4:  # a few more panels would not repay another solution
-        marked[wanted[::-1][: max(room, 0)]] = True
+    wanted = order[(shares[order].cumsum(axis=0) > 0.3).any(axis=1)][::-1]
+    halvings = np.zeros(len(worst), dtype=np.intp)
+    halvings[wanted] = 1 + (worst[wanted] > 1) + (worst[wanted] > 100)
+    room = (UNKNOWNS - _size(mesh, exact)) // _FINE
+    fits = np.cumsum(2 ** halvings[wanted] - 1) <= room
+    # A few more panels would not repay another solution.
+    halvings[wanted] *= fits & (4 * fits.sum() >= len(wanted))
     ends = np.cumsum([len(edges) - 1 for edges in mesh.values()])
-    marks = np.split(marked, ends[:-1])
+    marks = np.split(halvings, ends[:-1])
     return {stage: ages.split(mesh[stage], x) for stage, x in zip(mesh, marks, strict=True)}
 
 
@@ -149,14 +163,14 @@ class _Stationary:
     The outlook of a state is how much more than the long-run rate is earned from there on.
     """
 
-    def __init__(self, chain: Chain, weights: Array) -> None:
+    def __init__(self, chain: Chain, weights: Array, finer: _Stationary | None = None) -> None:
         self.chain = chain
         self.rewards = chain.rewards @ weights
         self.lengths = chain.rewards[:, [COLUMN[name] for name in TIMES]].sum(axis=1)
-        reached = _reached(chain)
-        steps = chain.steps[np.ix_(reached, reached)]
+        reached = _reached(chain, finer)
         # Adding 1 to the start's column fixes both the weights' sum and the outlook's level.
-        matrix = np.eye(len(reached)) - steps
+        matrix = -chain.steps[np.ix_(reached, reached)]
+        matrix[np.diag_indices_from(matrix)] += 1
         matrix[:, 0] += 1
         factors = lu_factor(matrix, check_finite=False)
         start = np.eye(1, len(reached))[0]
@@ -176,7 +190,9 @@ class _Stationary:
         sizes = np.abs(chain.rewards[new]).max(axis=0)
         sizes[: len(COUNTS)] = 1
         sizes *= chain.rewards[reached].any(axis=0)  # what cannot happen is exactly 0
-        self.rounding = _ROUNDING * self.weights.sum() * (sizes @ np.abs(weights))
+        handled = np.abs(chain.rewards) @ np.abs(weights) + 2 * np.abs(self.outlook)
+        self.rounding = _ROUNDING * np.abs(self.weights) @ handled
+        self.rounding += _TAILS * self.weights.sum() * (sizes @ np.abs(weights))
 
     def gaps_from(self, coarse: _Stationary) -> tuple[Array, Array]:
         """The sizes of the terms of the two answers' difference: at exact ages, and by panel."""
@@ -189,11 +205,21 @@ class _Stationary:
         return np.abs(terms[: len(chain.exact)]).sum(axis=0), np.abs(by_panel)
 
 
-def _reached(chain: Chain) -> Any:
-    """The states that two new units can lead to, that one first."""
-    graph = csr_array(chain.steps != 0)
-    reached = csgraph.breadth_first_order(graph, chain.exact[START, 0], return_predecessors=False)
-    if len(reached) < len(chain.exact) + chain.order:  # it may all be fixed times
+def _reached(chain: Chain, finer: _Stationary | None) -> Any:
+    """The states that two new units can lead to, that one first.
+
+    A fixed step may pass over a narrow panel in one chain and land on it in the other. So the
+    coarser chain, whose outlook the finer one reads, takes in all that the finer one reaches.
+    """
+    start, exact = chain.exact[START, 0], len(chain.exact)
+    moves = chain.steps != 0
+    if finer is not None:
+        used = finer.weights != 0
+        panels = used[exact:].reshape(-1, finer.chain.order).any(axis=1)
+        moves[start] |= np.append(used[:exact], panels.repeat(chain.order))
+    graph = csr_array(moves)
+    reached = csgraph.breadth_first_order(graph, start, return_predecessors=False)
+    if finer is None and reached.max() < exact:  # nothing but fixed times
         classes = csgraph.connected_components(graph, connection="strong")[1]
         source, target = (classes[x] for x in graph.nonzero())
         if len(np.setdiff1d(classes[reached], source[source != target])) > 1:

@@ -27,7 +27,7 @@ from symrel.expression.walk import substitute, symbols
 from symrel.measures.grids import grid
 from symrel.model import values as read
 from symrel.numeric import arrays, balls
-from symrel.timeseries.orders import LeastForm, Term, autocovariances, bound
+from symrel.timeseries.orders import MA_ORDER, LeastForm, Term, autocovariances, bound
 from symrel.timeseries.processes import LAG, Arma, impulse_response, read_process
 from symrel.timeseries.quantity import Quantity
 from symrel.timeseries.structures import PARTS, read_system
@@ -105,7 +105,7 @@ class Combination:
 
     @property
     def ma(self) -> tuple[float, ...] | None:
-        """The invertible MA coefficients. None in symbols, or if there is no invertible form."""
+        """The MA coefficients, with no root inside the unit circle. None in symbols, or past 50."""
         if not self.order[1]:
             return ()
         return self._moving_average and tuple(self._moving_average[0])
@@ -121,7 +121,8 @@ class Combination:
 
     @cached_property
     def _moving_average(self) -> tuple[list[float], float] | None:
-        return self._form.moving_average() if self.is_numeric else None
+        can = self.is_numeric and self.order[1] <= MA_ORDER
+        return self._form.moving_average() if can else None
 
     def autocovariance(self, lag: int) -> Quantity:
         lag = abs(whole(lag, "the lag", -LAGS, LAGS))

@@ -17,17 +17,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from flint import acb_poly, arb, ctx, nmod, nmod_poly
+import numpy as np
+from flint import acb_poly, arb, ctx, fmpz_poly, nmod, nmod_poly
 
 from symrel.algebra.factoring import factored
-from symrel.algebra.rational import Polynomial, Ratio, Ring
-from symrel.errors import LimitError
+from symrel.algebra.rational import Budget, Polynomial, Ratio, Ring
+from symrel.errors import LimitError, UnsupportedError
 from symrel.expression.nodes import ONE, ZERO, Expr, add, multiply
 from symrel.expression.walk import symbols
 from symrel.numeric import balls
 from symrel.timeseries.processes import BACKSHIFT, Arma
 
 ORDER = 300  # the most that the bound on the AR order may be
+MA_ORDER = 50  # the most for which the MA coefficients are found
+_BUDGET = Budget(terms=100_000, products=20_000_000)
 _PRIME = 2**61 - 2373  # (p - 1)/2 is prime too, so small numbers have distinct powers
 
 
@@ -75,7 +78,7 @@ class LeastForm:
                 " Use fewer parts, or parts of lower order."
             )
         given = [x for part in parts.values() for x in (*part.expressions(), *part.head)]
-        self.ring = ring = Ring([BACKSHIFT, *given, *(term.weight for term in terms)])
+        self.ring = ring = Ring([BACKSHIFT, *given, *(term.weight for term in terms)], _BUDGET)
         self._shift = ring.generators.index(BACKSHIFT)
         draw = random.Random(0)
         self._point = [draw.randrange(_PRIME) for _ in ring.generators]
@@ -175,40 +178,39 @@ class LeastForm:
         given = [x for part in self.parts.values() for x in (*part.ar, *part.head)]
         return not symbols([*given, *(term.weight for term in self.terms)])
 
-    def moving_average(self) -> tuple[list[float], float] | None:
-        """The invertible MA coefficients and the noise's variance, by factoring the spectrum.
+    def moving_average(self) -> tuple[list[float], float]:
+        """The MA coefficients with no root inside the unit circle, and the noise's variance."""
+        ar, before = [ONE, *(-x for x in self.ar())], None
+        for bits in 256, 512, 1024, 4096:
+            with ctx.workprec(bits + 8 * self.p):
+                found = _spectral_factor(self._filtered(balls.evaluate(ar)))
+            if found and before and np.allclose(found, before, rtol=1e-13, atol=0):
+                return found[1:], found[0]
+            before = found
+        raise UnsupportedError("the MA coefficients could not be found. Use parts of lower order.")
 
-        None where the spectrum touches zero, so that no invertible form exists.
-        """
-        ar = [ONE, *(-x for x in self.ar())]
-        for bits in 256, 1024, 4096:
-            with ctx.workprec(bits + 16 * self.p):
-                if found := self._spectral_factor(balls.evaluate(ar)):
-                    return found
-        return None
-
-    def _spectral_factor(self, ar: list[Any]) -> tuple[list[float], float] | None:
+    def _filtered(self, ar: list[Any]) -> list[Any]:
+        """The autocovariances of the series once the AR polynomial has been applied to it."""
         p, q = self.p, self.q
         gamma = autocovariances(self.terms, self.parts, p + q + 1, lambda x: balls.evaluate([x])[0])
         once = [sum(a * gamma[abs(lag - i)] for i, a in enumerate(ar)) for lag in range(p + q + 1)]
-        twice = [sum(a * once[lag + j] for j, a in enumerate(ar)) for lag in range(q + 1)]
-        if roots := _inner_roots(twice):
-            monic = acb_poly.from_roots(roots).coeffs()[::-1]
-        elif q:
-            return None
-        ma = [x.real for x in monic] if q else [arb(1)]
-        variance: Any = twice[0] / sum(x * x for x in ma)
-        if variance.rel_accuracy_bits() < 53 or any(x.rad() > 1e-17 for x in ma):
-            return None
-        return [0.0 if x.contains(0) else float(x) for x in ma[1:]], float(variance)
+        return [sum(a * once[lag + j] for j, a in enumerate(ar)) for lag in range(q + 1)]
 
 
-def _inner_roots(covariances: list[Any]) -> list[Any]:
-    """The spectrum's roots inside the unit circle, if they can be told from the others."""
-    spectrum = acb_poly([*covariances[:0:-1], *covariances])
-    try:
-        roots = spectrum.roots(tol=arb(2) ** -(ctx.prec // 3), maxprec=2 * ctx.prec)
-    except ValueError:  # a multiple root, or too few digits
-        return []
-    inner = [root for root in roots if abs(root) < 1]
-    return inner if len(inner) == len(covariances) - 1 else []
+def _spectral_factor(covariances: list[Any]) -> list[float] | None:
+    """The noise's variance and the MA coefficients, from the spectrum's inner roots.
+
+    A trace of white noise parts any multiple roots, and moves any off the unit circle.
+    """
+    scale = arb(2) ** ctx.prec / min(abs(covariances[-1].mid()), covariances[0].mid())
+    if not scale.is_finite():
+        return None
+    first, *rest = ((x * scale).mid().floor().unique_fmpz() for x in covariances)
+    spectrum = fmpz_poly([*rest[::-1], first + (first >> ctx.prec // 2), *rest])
+    inner = [root for root, _ in spectrum.complex_roots() if abs(root) < 1]
+    if len(inner) != len(rest):
+        return None
+    ma = [x.real for x in acb_poly.from_roots(inner).coeffs()[::-1]]
+    variance = covariances[0] / sum(x * x for x in ma)
+    negligible = 1e-20 * min(abs(float(ma[-1])), 1)
+    return [float(variance), *(float(x) * (abs(float(x)) > negligible) for x in ma[1:])]

@@ -5,23 +5,25 @@ X(t) - mean = sum of ar[i] (X(t - i) - mean) + e(t) + sum of ma[j] e(t - j), wit
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from symrel.algebra.factoring import factored, tidy
-from symrel.algebra.rational import Ratio, Ring, is_zero
+from symrel.algebra.rational import Ratio, Ring, generators, is_zero
 from symrel.errors import InputError, LimitError, unknown
 from symrel.expression.nodes import ONE, ZERO, Expr, symbol
 from symrel.expression.parser import Argument, Scope, parse_call
 from symrel.expression.walk import symbols
 from symrel.model import values as read
 from symrel.model.requirements import approximate, holds
-from symrel.timeseries.quantity import free_names
+from symrel.timeseries.quantity import free_names, require_defined
 
 LAG, BACKSHIFT = symbol("k"), symbol("B")
 COEFFICIENTS = 60  # of one process
+AR_SYMBOLS = 6  # past this, the autocovariance takes pages
 _USAGE = {
     "ar": "ar(0.5, -0.2)",
     "ma": "ma(theta)",
@@ -134,7 +136,8 @@ def read_process(text: object) -> Arma:
     for own, meaning in (LAG, "the lag"), (BACKSHIFT, "the backshift operator"):
         if own.value in names:
             raise InputError(f"{own!r} is {meaning} in the results. Choose another name.")
-    kind, arguments, keywords = parse_call(read.text(text), Scope(names))
+    filled = re.sub(r"\[\s*\]", "[0]", read.text(text))  # the parser has no empty list
+    kind, arguments, keywords = parse_call(filled, Scope(names))
     if kind.lower() not in _USAGE:
         raise unknown("process", kind, _USAGE)
     kind = kind.lower()
@@ -147,7 +150,7 @@ def read_process(text: object) -> Arma:
         items = [given] if isinstance(given, Expr) else list(given)
         if len(plain := [x for x in items if isinstance(x, Expr)]) != len(items):
             raise wrong
-        return tuple(plain)
+        return tuple(map(require_defined, plain))
 
     whole = arguments[0] if len(arguments) == 1 else tuple(arguments)
     ar, ma = {"arma": arguments, "ar": (whole, ())}.get(kind, ((), whole))
@@ -164,6 +167,10 @@ def _trimmed(coefficients: tuple[Expr, ...]) -> tuple[Expr, ...]:
 def _checked(process: Arma) -> Arma:
     if len(process.ar) + len(process.ma) > COEFFICIENTS:
         raise LimitError(f"a process may have at most {COEFFICIENTS} coefficients.")
+    if len(generators(process.ar)) > AR_SYMBOLS:
+        raise LimitError(
+            f"the AR coefficients may hold at most {AR_SYMBOLS} symbols. Give numbers for some."
+        )
     for value in process.expressions():
         if not symbols([value]):
             approximate(value)

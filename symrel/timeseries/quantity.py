@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from symrel.algebra.rational import as_ratio
 from symrel.errors import InputError, listing
 from symrel.expression.latex import to_latex
 from symrel.expression.nodes import Expr, symbol
@@ -46,6 +47,14 @@ class Quantity:
 
     def _repr_latex_(self) -> str:
         return f"${self.latex}$"
+
+
+def require_defined(node: Expr) -> Expr:
+    try:
+        as_ratio(node)
+    except ZeroDivisionError:
+        raise InputError(f"{repr(node)[:80]} divides by zero. Correct it.") from None
+    return node
 
 
 def free_names(text: str) -> dict[str, Expr]:

@@ -20,7 +20,7 @@ from symrel.expression.nodes import Expr, add, multiply, symbol
 from symrel.expression.parser import Argument, Scope, parse, parse_call
 from symrel.expression.walk import substitute, symbols
 from symrel.model import values as read
-from symrel.timeseries.quantity import Quantity, free_names
+from symrel.timeseries.quantity import Quantity, free_names, require_defined
 
 PARTS = 14  # a parallel system's polynomial has 2**parts - 1 terms
 _NAMED = {"bridge": "bridge(R1, R2, R3, R4, R5)"}
@@ -55,13 +55,13 @@ def read_system(system: str) -> Expr:
     calls.update({name: partial(_called, name, scope) for name in _RULES})
     if text.strip() in calls:
         raise InputError(f"{text} needs its parts, as in series(A, B) or k_out_of_n(2, A, B, C).")
-    return parse(text, scope)
+    return require_defined(parse(text, scope))
 
 
 def _called(name: str, scope: Scope, inside: str) -> Expr:
     _, arguments, keywords = parse_call(f"{name}({inside})", scope)
     with at(name):
-        parts = [x for x in arguments if isinstance(x, Expr)]
+        parts = [require_defined(x) for x in arguments if isinstance(x, Expr)]
         if keywords or len(parts) != len(arguments) or not parts:
             raise InputError("list the parts between the brackets, with commas.")
         rule = _RULES[name]
