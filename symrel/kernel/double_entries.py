@@ -114,7 +114,10 @@ class _Pieces:
         rates = {(index[i], index[j]): x for i, row in window.rates.items() for j, x in row.items()}
         rates |= {(index[i], len(index)): leak + shift for i, leak in window.leaks.items()}
         self.rates = {move: x for move, x in rates.items() if x is not ZERO}
-        self.reach = {index[i]: [index[j] for j in reachable(window.rates, [i])] for i in index}
+        self.reach = {
+            index[i]: dict.fromkeys(map(index.__getitem__, reachable(window.rates, [i])))
+            for i in index
+        }
         self.fixed = {x: law.time for x, law in self.laws.items() if isinstance(law, Deterministic)}
         self.uniform = {x: law for x, law in self.laws.items() if isinstance(law, Uniform)}
         self.unbounded = {x: law for x, law in self.laws.items() if law.support[1] is INF}
@@ -128,15 +131,17 @@ class _Pieces:
         cuts = [ZERO, *lows, horizon]
         pieces = [(self._phi(a, 0)[0], self._piece(a, b, b is horizon)) for a, b in pairwise(cuts)]
 
+        first, apart = pieces[0][0], list(self._apart())  # nothing comes before the first piece
+
         def entry(node: Expr) -> Expr:
             start, end = self.index[node.value.start], self.index[node.value.node]
             paths = (
                 before(start, k) * matrix(k, end)
                 for before, inside in pieces
                 for matrix in inside[_column(node)]
-                for k in self.reach[start]
+                for k in (self.reach[start] if before is not first else [start])
             )
-            return provided(self._apart(), (-1) ** _column(node)[1] * add(paths))
+            return provided(apart, (-1) ** _column(node)[1] * add(paths))
 
         return [entry(node) for node in self.nodes]
 
