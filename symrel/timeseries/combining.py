@@ -32,7 +32,7 @@ from symrel.timeseries.processes import LAG, Arma, impulse_response, read_proces
 from symrel.timeseries.quantity import Quantity
 from symrel.timeseries.structures import PARTS, read_system
 
-LAGS = 1000
+LAGS, LAGS_IN_SYMBOLS = 1000, 20
 STEPS = 10_000
 _SCOPE = Scope()
 
@@ -126,6 +126,8 @@ class Combination:
 
     def autocovariance(self, lag: int) -> Quantity:
         lag = abs(whole(lag, "the lag", -LAGS, LAGS))
+        if lag > LAGS_IN_SYMBOLS and not (self.is_numeric or self.general_autocovariance):
+            raise LimitError(f"in symbols, the lag may be at most {LAGS_IN_SYMBOLS}. Give numbers.")
         own = {name: part.autocovariance(lag) for name, part in self._parts.items()}
         return Quantity(
             add(_fraction([x.weight**2, *(own[name] for name in x.parts)]) for x in self._terms)

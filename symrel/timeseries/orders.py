@@ -84,7 +84,10 @@ class LeastForm:
         self._point = [draw.randrange(_PRIME) for _ in ring.generators]
         count = most_p + max(most_q, 0) + 2
         sequence = autocovariances(terms, parts, count, self._residue)
-        self.factors = self._needed(self._candidates(), sequence)
+        try:
+            self.factors = self._needed(self._candidates(), sequence)
+        except LimitError as error:
+            raise LimitError(f"{error} Give numbers for some of the coefficients.") from None
         ar = self._product(self.factors)
         self.p = ar.degree()
         misses = (
