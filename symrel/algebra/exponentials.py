@@ -14,7 +14,7 @@ from typing import Any
 from flint import fmpz_poly
 
 from symrel.algebra.factoring import factored, tidy
-from symrel.algebra.rational import Polynomial, Ratio, Ring
+from symrel.algebra.rational import Polynomial, Ratio, Ring, factorise
 from symrel.expression.nodes import ZERO, Expr, S, add, call, exp, number, rootsum, sqrt
 from symrel.expression.walk import fresh_dummy, substitute
 
@@ -127,8 +127,8 @@ def poles(transform: Ratio) -> list[Pole]:
     index = transform.ring.index(S)
     if index is None or not transform:
         return []
-    factors = sorted(transform.bottom.factor()[1], key=lambda pair: str(pair[0]))
-    return [Pole(transform, x, int(n), index) for x, n in factors if x.degrees()[index] > 0]
+    factors = sorted(factorise(transform.bottom)[1], key=lambda pair: str(pair[0]))
+    return [Pole(transform, x, n, index) for x, n in factors if x.degrees()[index] > 0]
 
 
 def rational_poles(transform: Ratio) -> list[Any] | None:

@@ -10,7 +10,7 @@ from symrel.algebra.elimination import Row, all_totals, entries
 from symrel.algebra.exponentials import Pole, poles, time_function
 from symrel.algebra.factoring import factored, tidy
 from symrel.algebra.polynomial_rows import Polynomials
-from symrel.algebra.rational import Ratio, as_ratio, has_fixed_sign
+from symrel.algebra.rational import Budget, Ratio, as_ratio, has_fixed_sign
 from symrel.errors import LimitError, UnsupportedError
 from symrel.expression.latex import Notation, to_latex
 from symrel.expression.nodes import INF, ONE, ZERO, Expr, S, T, add, multiply, symbol
@@ -19,7 +19,6 @@ from symrel.kernel.conditions import Condition, differing
 from symrel.kernel.kernel import Kernel
 from symrel.measures import forms
 from symrel.measures.forms import Solution
-from symrel.measures.moments import shifted
 from symrel.measures.over_time import linear_form, moving, stated_transform
 from symrel.measures.planning import OF_TAIL, Kernels, Plan, kernels
 from symrel.measures.problems import LongRun, Problem, Totals
@@ -31,6 +30,7 @@ from symrel.model.vocabulary import OF_TIME
 from symrel.model.vocabulary import measure as named
 
 _INVERTED_TERMS = 2500  # of a transform whose function of time is written out
+_INVERTIBLE = Budget(terms=20 * _INVERTED_TERMS, products=5_000_000)  # so that it gives up early
 _RELIABILITY = named("reliability")
 
 Conditions = list[Condition]
@@ -80,7 +80,7 @@ def _transforms(model: Model, measures: Sequence[Expr], expanded: bool) -> Itera
 
     def solve(stopped: bool, rewards: dict[Expr, Reward]) -> Solution:
         def plan(kernel: Kernels) -> Problem:
-            return Totals(shifted(kernel(stopped)), rewards)
+            return Totals(kernel(stopped).at(S), rewards)
 
         return _as_fraction(model, plan) if expanded else forms.as_shortest(model, plan, whole=True)
 
@@ -168,7 +168,7 @@ def of_searched(model: Model, measures: Sequence[Expr]) -> Iterator[Solution]:
             kernel, onward = _onward(model, measure)
             reward = Reward(by_point={x: ratio.expression() for x, ratio in onward.items()})
             problem = LongRun(kernel, [measure], {measure: reward}).mapped(model.fill)
-            transform = problem.solve(Polynomials(problem.expressions()))[measure]
+            transform = problem.solve(Polynomials(problem.expressions(), _INVERTIBLE))[measure]
             notes: Conditions = []
             function = _function(model, measure, transform, measure.args[0], notes)
             yield Solution({measure: function}, tuple(notes))
@@ -192,7 +192,7 @@ def _onward(model: Model, measure: Expr) -> tuple[Kernel, dict[int, Ratio]]:
         for move in kernel.chain.moves[point]:
             (rate,) = model.fill([move.weight])
             row.exits[move.target] = row.exits.get(move.target, ZERO) + rate
-    found = all_totals(rows, Polynomials(entries(rows))) if rows else {}
+    found = all_totals(rows, Polynomials(entries(rows), _INVERTIBLE)) if rows else {}
     return kernel, {x: row.rewards[0] for x, row in found.items() if states[x] in good}
 
 
@@ -200,8 +200,8 @@ def _two_times(model: Model, measure: Expr, expanded: bool) -> Solution:
     kernel, onward = _onward(model, measure)
     notes: Conditions = []
     chances = {x: _function(model, measure, y, measure.args[0], notes) for x, y in onward.items()}
-    problem = Totals(shifted(kernel), {measure: Reward(by_point=chances)}).mapped(model.fill)
-    ratio = problem.solve(Polynomials(problem.expressions()))[measure]
+    problem = Totals(kernel.at(S), {measure: Reward(by_point=chances)}).mapped(model.fill)
+    ratio = problem.solve(Polynomials(problem.expressions(), _INVERTIBLE))[measure]
     return Solution({measure: ratio if expanded else factored(ratio)}, tuple(dict.fromkeys(notes)))
 
 
@@ -212,10 +212,13 @@ def _tail(model: Model, measures: Sequence[Expr]) -> Solution:
     if model.kind == "equations":
         (solution,) = _transforms(model, [_RELIABILITY], True)
     else:
-        solution = _as_fraction(model, lambda kernel: Totals(shifted(kernel(True)), rewards))
+        solution = _as_fraction(model, lambda kernel: Totals(kernel(True).at(S), rewards))
     ratios = {x: y for x, y in solution.results.items() if isinstance(y, Ratio)}
     whole, notes = ratios.pop(_RELIABILITY), list(solution.conditions)
-    rate = _first_pole(model, whole, notes)
+    endless = model.kind != "equations" and Totals(kernels(model)(True), rewards).known
+    if endless and ratios and not _is_rational(whole):
+        raise UnsupportedError("quasi is a long-run probability here. Use `symrel eval`.")
+    rate = ZERO if endless else _first_pole(model, whole, notes)
     results = {named("decay_rate"): rate}
     if ratios and not whole:
         raise UnsupportedError("quasi is undefined: the system starts in a failed state.")

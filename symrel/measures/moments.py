@@ -5,7 +5,6 @@ Each is a derivative at 0 of a transform, so the elimination is recorded and the
 
 from __future__ import annotations
 
-import copy
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
@@ -29,14 +28,6 @@ _U, _V = dummy("u"), dummy("v")  # mark the events of the first count, and of th
 _MARKS = (ONE, _U, _V, _U * _V)  # by the set of counts that have been marked, as two bits
 
 
-def shifted(kernel: Kernel) -> Kernel:
-    """A kernel at s = 0, transformed at s."""
-    moved = copy.copy(kernel)
-    moved.s = S
-    moved.periods = {point: moved._period(point) for point in kernel.periods}
-    return moved
-
-
 def _stated(kernel: Kernel, measure: Expr, formula: Expr) -> Problem:
     problem = Stated({measure: formula})
     problem.kernel = kernel
@@ -48,7 +39,7 @@ def ttf_variance(kernel: Kernel) -> Problem:
     measure, rewards = named("ttf_variance"), {ONE: time_in(kernel.model.states)}
     if Totals(kernel, rewards).known:
         return _stated(kernel, measure, INF)
-    transform = Totals(shifted(kernel), rewards).solve(Recording())[ONE]
+    transform = Totals(kernel.at(S), rewards).solve(Recording())[ONE]
     mean, slope = substitute_all([transform, differentiate(transform, S)], {S: ZERO})
     return _stated(kernel, measure, -2 * slope - mean**2)
 
@@ -63,7 +54,7 @@ def count_covariance(kernel: Kernel, measure: Expr) -> Problem:
     counted = [(reward_of(kernel.model, named(x)) or Reward()).events for x in labels]
     plain = renewal_rows(kernel, [])
     classes = closed_classes({key: row.exits for key, row in plain.items()})
-    marked = _Marked(shifted(kernel), counted)
+    marked = _Marked(kernel.at(S), counted)
     found = [_cumulants({x: marked.row(x) for x in sorted(members)}) for members in classes]
     if len(found) == 1:
         return _stated(kernel, measure, found[0][2])

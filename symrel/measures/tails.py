@@ -33,7 +33,7 @@ from symrel.model.model import Model, general_law_error, require_values
 from symrel.model.requirements import holds
 from symrel.model.vocabulary import measure as named
 from symrel.numeric import balls
-from symrel.numeric.quadrature import Ball, widen
+from symrel.numeric.quadrature import GUARD_BITS, Ball, widen
 from symrel.numeric.threshold import SPARE_BITS, Probe, threshold
 
 Rows = Mapping[int, Row[Expr]]
@@ -128,11 +128,11 @@ class Tail:
 
     def _at(self, rows: Rows, x: Ball) -> Callable[[list[Expr]], list[Ball]]:
         """What evaluates the rows' expressions at s = -x."""
-        shift = -Fraction(str(x.fmpq()))
+        shift = -_fraction(x)
         # A long tail times exp(xt) would overflow, so exp(Qt) takes as much of it as it can.
         folded = {}
         for window, rate in self._leak_rates.items():
-            share = number(min(-shift, Fraction(str(rate.lower().max(arb(0)).mid().fmpq()))))
+            share = number(min(-shift, max(_fraction(rate.lower()), Fraction(0))))
             leaks = {node: leak - share for node, leak in window.leaks.items()}
             folded[window] = replace(window, leaks=leaks), share
         moved = {}
@@ -143,7 +143,12 @@ class Tail:
                 moved[node] = Expr(
                     "entry", (shift + share, ZERO), node.value._replace(window=window)
                 )
-        known = Evaluator(self.model, moved.values()).values()
+        evaluator, wanted = Evaluator(self.model, moved.values()), ctx.prec - GUARD_BITS
+        for times in 1, 3, 9, 27:  # a closed form cancels where x is near an exit rate
+            with ctx.workprec(times * ctx.prec):
+                known = evaluator.values()
+            if evaluator.integrates or all(y.rel_accuracy_bits() > wanted for y in known.values()):
+                break
         values = {S: -x} | {node: balls.real(known[new]) for node, new in moved.items()}
         return partial(balls.evaluate, values=values)
 
@@ -180,6 +185,11 @@ _NO_LIMIT = (
     "quasi-stationary probabilities are not given here, since R(t) {}."
     " `symrel curve` gives the probabilities at each time."
 )
+
+
+def _fraction(x: Ball) -> Fraction:
+    exact = x.mid().fmpq()
+    return Fraction(int(exact.p), int(exact.q))
 
 
 def tail_rate(clock: str, law: Law) -> Expr:

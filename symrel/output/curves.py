@@ -47,9 +47,14 @@ def _label(name: str, cumulative: bool) -> str:
 
 
 def to_csv(curve: Curve) -> str:
-    """The times, each measure, and then each measure's error."""
+    """The times, each measure, and then each measure's error, all as doubles."""
     header = ["t", *curve.values, *(f"error({name})" for name in curve.error)]
-    rows = zip(curve.t, *curve.values.values(), *curve.error.values(), strict=True)
+    doubles = {name: x.astype(float) for name, x in curve.values.items()}
+    errors = [
+        curve.error[name] + (abs(x - doubles[name]) if x.dtype == object else 0)
+        for name, x in curve.values.items()
+    ]
+    rows = zip(curve.t, *doubles.values(), *errors, strict=True)
     return tables.to_csv(header, rows)
 
 

@@ -113,3 +113,7 @@ def test_gradients_in_time():
     assert value(model("one_unit"), found["d(reliability)/d(lambda)"], t=2) == pytest.approx(
         float(-2 * sympy.exp(-2))
     )
+
+
+def test_a_system_that_may_never_fail_has_no_decay():
+    assert derive(model("age_replacement"), "decay_rate").text == "0"

@@ -289,3 +289,10 @@ def test_three_fixed_times_of_unlike_sizes():
     t = [20160 - 1e-7, 20160, 20170 - 1e-7, 20170]
     found = curve(model("rejuvenation"), "prob(rej_ok) + prob(rej_aged)", t)
     assert next(iter(found.values.values())) == pytest.approx([0, survival, survival, 0], abs=1e-10)
+
+
+def test_a_fast_cycle_that_begins_after_a_long_delay():
+    clocks = {"wait": "deterministic(100)", "on": "deterministic(0.3)", "off": "deterministic(0.1)"}
+    moves = {"W -> U": {"clock": "wait"}, "U -> D": {"clock": "on"}, "D -> U": {"clock": "off"}}
+    late = Model(initial="W", up=["W", "U"], down=["D"], clocks=clocks, transitions=moves)
+    agrees(curve(late, "availability", [120.15, 120.35]), "availability", [1, 0])

@@ -197,3 +197,25 @@ def test_what_cannot_be_asked():
         evaluate(model("one_unit"), "interval_reliability(-1)")
     with pytest.raises(UnsupportedError, match="needs states"):
         evaluate(model("equations"), "joint_availability(1)")
+
+
+def test_a_decay_rate_that_equals_an_exit_rate_under_a_clock():
+    """A is gone by time 1, and B is left at the rate at which A could be."""
+    moves = {"A -> B": {"clock": "c"}, "A -> F": 1.85, "B -> F": 1.85}
+    both = Model(
+        initial="A", up=["A", "B"], down=["F"], clocks={"c": "uniform(0, 1)"}, transitions=moves
+    )
+    assert list(evaluate(both, ["decay_rate", "quasi(A)", "quasi(B)"]).values()) == [1.85, 0, 1]
+
+
+def test_they_work_within_a_model_s_own_measures():
+    own = {"cv": "sqrt(ttf_variance)/mtsf", "both": "joint_availability(1/lambda)/availability"}
+    moves = {"U -> D": "lambda", "D -> U": 4}
+    single = Model(
+        initial="U", up=["U"], down=["D"], parameters={"lambda": 1}, transitions=moves, measures=own
+    )
+    truth = 0.8 + 0.2 * math.exp(-5)
+    assert evaluate(single, ["cv", "both"]) == pytest.approx({"cv": 1, "both": truth})
+    found = curve(single, None, [0, 2]).values
+    assert "cv" not in found
+    assert found["both"] == pytest.approx([truth, truth])

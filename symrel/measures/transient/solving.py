@@ -15,7 +15,6 @@ from symrel.expression.nodes import Expr, S
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.kernel.kernel import Kernel
 from symrel.kernel.sampled import numbers_of
-from symrel.measures.moments import shifted
 from symrel.measures.over_time import stated_transform
 from symrel.measures.problems import Totals
 from symrel.measures.rewards import Reward, reward_of, time_in
@@ -97,7 +96,7 @@ class _Regenerative(Inverted):
             if others or not (isinstance(law, Gamma | InverseGaussian) or law.phases()):
                 return None
         keys = [S + i for i in range(len(self._rewards))]
-        problem = Totals(shifted(self._kernel), dict(zip(keys, self._rewards, strict=True)))
+        problem = Totals(self._kernel.at(S), dict(zip(keys, self._rewards, strict=True)))
         solved = problem.mapped(ClosedForms()).solve(Recording())
         return self._kernel.model.constants(map(solved.__getitem__, keys))
 
