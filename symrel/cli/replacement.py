@@ -70,11 +70,12 @@ def sweep(
     """Give cost curves, or any characteristics, over a grid."""
     from symrel import replacement
     from symrel.output import replacement as written
+    from symrel.output.sweeps import check_format
 
     problem = _open(path, settings)
     grids = options.pairs("--over", over, "control_limit=1:6:26")
     if output:
-        written.require_format(output)
+        check_format(output)
     costs = ["maintenance_cost", "running_cost", "cost"] if problem.has_costs else ["actions"]
     names = measures or [*costs, "availability"]
     found = replacement.sweep(problem, names, over=grids, tolerance=tolerance)

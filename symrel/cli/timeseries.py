@@ -208,10 +208,10 @@ def forecast(
 
 
 def _require_format(output: str | None) -> None:
-    from symrel.output.replacement import require_format
+    from symrel.output.sweeps import check_format
 
     if output is not None:
-        require_format(output)
+        check_format(output)
 
 
 def _save(display: Display | None, output: str | None) -> None:

@@ -12,6 +12,7 @@ from symrel import files
 from symrel.errors import InputError
 from symrel.expression.tex import escape
 from symrel.output import plots, tables
+from symrel.output.sweeps import check_format
 
 if TYPE_CHECKING:
     from symrel.replacement import Sweep
@@ -51,20 +52,13 @@ def _words(name: str) -> str:
     return key.replace("_", " ") + " cost" * (key != name)
 
 
-def require_format(path: files.PathLike) -> str:
-    """The kind of file that the path's ending names. Ask before the work, not after it."""
-    if (kind := Path(path).suffix.lower().lstrip(".")) not in ("csv", "tex", *plots.FORMATS):
-        raise InputError(f"{path}: the name must end in .csv, .tex, .pdf, .svg or .png.")
-    return kind
-
-
 def write_table(header: list[str], body: list[list[Any]], path: files.PathLike) -> Path:
-    if require_format(path) == "csv":
+    if check_format(path) == "csv":
         return files.write(path, tables.to_csv(header, body))
     return files.write(path, tables.to_latex([escape(x) for x in header], body))
 
 
 def save(sweep: Sweep, path: files.PathLike, title: str = "") -> Path:
-    if require_format(path) in plots.FORMATS:
+    if check_format(path) in plots.FORMATS:
         return plots.save(figure(sweep, title), path)
     return write_table(*rows(sweep), path)

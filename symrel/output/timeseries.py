@@ -10,7 +10,8 @@ import numpy as np
 
 from symrel import files
 from symrel.output import plots
-from symrel.output.replacement import require_format, write_table
+from symrel.output.replacement import write_table
+from symrel.output.sweeps import check_format
 from symrel.timeseries import Estimate, Forecast, Outlook
 
 
@@ -27,7 +28,7 @@ class Display:
         return np.column_stack(list(self.columns.values())).tolist()
 
     def save(self, path: files.PathLike) -> Path:
-        if require_format(path) in plots.FORMATS:
+        if check_format(path) in plots.FORMATS:
             return plots.save(plots.figure([self.panel], self.title), path)
         return write_table(list(self.columns), self.rows, path)
 
