@@ -103,8 +103,8 @@ def gradient_costs(model, values, folder):
     out, jac = np.zeros(10), np.zeros(200)
     for measures in ["availability"], ["mtsf"], list(model.default_measures):
         repeat = built(model, measures, folder, ["-O2"]).repeat
-        given = ctypes.c_size_t(POINTS // 10), address(points), address(out), address(jac)
-        in_c = [best_time(lambda k=k, f=repeat, x=given: f(k, *x), repeats=20) for k in (0, 1)]
+        given = ctypes.c_size_t(2000), address(points), address(out), address(jac)
+        in_c = [best_time(lambda k=k, f=repeat, x=given: f(k, *x), repeats=500) for k in (0, 1)]
         (source,) = symrel.codegen(model, measures, lang="python", output=folder)
         module = runpy.run_path(str(folder / source))
         in_python = [best_time(lambda f=module[x]: f(**values)) for x in ("evaluate", "gradient")]
