@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from symrel.claims.findings import VERDICTS, Cell, Finding
 
 _FORBIDDEN = "outside the model"
+_UNFOLDED_LINES = 12
 
 
 def tally(findings: Iterable[Finding]) -> dict[str, int]:
@@ -63,10 +64,16 @@ def _item(finding: Finding) -> Iterator[str]:
     yield f"{head}: {claim}{method}{'. ' * bool(claim)}{_plain(finding.note)}".strip()
     if finding.correct:
         yield f"{_plain(parting(finding))} The model's formula is".strip()
-        yield f"```text\n{finding.correct}\n```"
+        yield _folded(f"```text\n{finding.correct}\n```")
     if len(finding.cells) > 1 and finding.differing:
         header, rows = cell_table(finding.differing)
-        yield markdown_table(header, ([*map(_plain, row)] for row in rows))
+        yield _folded(markdown_table(header, ([*map(_plain, row)] for row in rows)))
+
+
+def _folded(block: str) -> str:
+    if block.count("\n") < _UNFOLDED_LINES:
+        return block
+    return f"<details><summary>In full</summary>\n\n{block}\n\n</details>"
 
 
 def _assignments(values: Mapping[str, str]) -> str:
