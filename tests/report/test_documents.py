@@ -90,6 +90,13 @@ def test_a_model_without_values_is_checked_at_trial_ones(awkward):
     assert "at trial values" in written.tex and "Each printed limit & passed" in written.tex
 
 
+def test_one_measure_without_a_closed_form_leaves_the_others():
+    names = ["mtsf", "interval_reliability(2)"]
+    written = symrel.report(model("common_cause"), names, sections="particular")
+    assert r"\mathrm{MTSF} &=" in written.tex
+    assert written.omitted[0].startswith("some closed forms")
+
+
 def test_a_joint_law_and_its_note_are_printed(awkward):
     with pytest.warns(symrel.SymrelWarning, match="marginal") as caught:
         tex = symrel.report(awkward("joint law"), sections=QUICK).tex

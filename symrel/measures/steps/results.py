@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
-from symrel.errors import SymrelError
+from symrel.errors import LimitError, SymrelError
 from symrel.expression.breaking import Equation, equation
 from symrel.expression.calculus import differentiate
 from symrel.expression.latex import to_latex, typeset
@@ -86,12 +88,24 @@ class Results:
         if len(self._model.states) > MOST_SOLVED:
             self.obstacles["formulas"] = f"they are sought for at most {MOST_SOLVED} states"
             return {}
+        derived = self._each("formulas", partial(derive, self._model), [repr(x) for x in measures])
+        return {x: derived[repr(x)] for x in measures if repr(x) in derived}
+
+    def _each(
+        self, what: str, solve: Callable[[list[str]], Mapping[str, Any]], names: list[str]
+    ) -> dict[str, Any]:
+        """All the measures at once or, if one of them stands in the way, those that can be had."""
         try:
-            derived = derive(self._model, [repr(x) for x in measures]) if measures else None
+            return dict(solve(names)) if names else {}
         except SymrelError as error:
-            self.obstacles["formulas"] = self.reason(error)
-            return {}
-        return {x: derived[repr(x)] for x in measures if derived}
+            self.obstacles[what] = self.reason(error)
+            if isinstance(error, LimitError) or len(names) == 1:
+                return {}
+        found: dict[str, Any] = {}
+        for name in names:
+            with suppress(SymrelError):
+                found |= solve([name])
+        return found
 
     @cached_property
     def forms(self) -> dict[Expr, Expr]:
@@ -113,11 +127,8 @@ class Results:
 
     @cached_property
     def values(self) -> dict[str, Decimal]:
-        try:
-            return decimals(self._model, list(self._derivation.roots), 14)
-        except SymrelError as error:
-            self.obstacles["values"] = self.reason(error)
-            return {}
+        solve = partial(decimals, self._model, digits=10)
+        return self._each("values", solve, list(self._derivation.roots))
 
     def kernel_values(self) -> dict[Expr, float]:
         """Each p and psi at the model's values, if all have one."""

@@ -25,7 +25,7 @@ from symrel.output.reports.sheet import Sheet
 
 MOST_DRAWN, MOST_ARROWS, MOST_PARAMETERS = 32, 100, 120
 _LISTED = 5  # transitions, for the place of a parameter
-_TALLEST = 560.0  # points, of a figure
+_TALLEST = 480.0  # points, of a figure
 _NARROW_STATES = 5  # that are drawn within one of two columns
 
 
@@ -53,10 +53,23 @@ class Description:
         return list(map(self.state, labels))
 
     def moves(self, transitions: Collection[Transition]) -> list[str]:
+        transitions = set(transitions)
         ends = (
             self.states([x.source, x.target]) for x in self._model.transitions if x in transitions
         )
         return list(dict.fromkeys(rf"{a[:-1]} \to {b[1:]}" for a, b in ends))
+
+    def restarts(self) -> list[str]:
+        cdf, phrases = self._letters.notation.of_clock, []
+        for name in self._model.clocks:
+            if moves := [x for x in self._model.transitions if name in x.restart]:
+                at = (
+                    ", ".join(self.moves(moves))
+                    if len(moves) <= 4 * _LISTED
+                    else "many transitions"
+                )
+                phrases.append(f"${cdf('cdf', name)}$ restarts at {at}")
+        return phrases
 
     def start(self) -> list[tuple[str, str]]:
         """Each initial state, with its chance unless that is 1."""

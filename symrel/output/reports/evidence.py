@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from symrel.errors import UnsupportedError
+from symrel.expression.walk import find
 from symrel.measures.steps.checking import StepCheck, check_steps
 from symrel.measures.steps.derivation import Derivation
 from symrel.measures.steps.results import Results
@@ -38,10 +39,12 @@ def gather(derivation: Derivation, results: Results, general: bool, seed: int) -
                 check_steps(derivation, point.model, closed),
                 point.is_own and not point.laws,
             )
-    if not closed:
+    roots = derivation.roots.items()
+    solved = [name for name, root in roots if closed.keys() >= set(find([root], "measure"))]
+    if not solved:
         return Evidence(steps, [], own, "they need the closed forms, which were not found")
     try:
-        checks = verify(model, list(derivation.roots), seed=seed, general=general).checks
+        checks = verify(model, solved, seed=seed, general=general).checks
     except UnsupportedError as error:
         return Evidence(steps, [], own, str(error).removeprefix(f"{model.source}: ").rstrip("."))
     return Evidence(steps, list(checks), own)
