@@ -168,12 +168,12 @@ class Spectrum:
         powers, ratio = np.ones((ORDER, len(s)), complex), -s / fastest
         for k in range(1, ORDER):
             powers[k] = powers[k - 1] * ratio
-        total = (moments.T @ powers.view(float)).view(complex)
+        bases, series = [powers], [moments]
         for i in np.flatnonzero(~short & (panels.low < horizon) & panels.series.any(axis=(1, 2))):
             half = (panels.high[i] - panels.low[i]) / 2
-            factor = half * np.exp(-s * panels.low[i])
-            parts = panels.series[i].T @ _legendre_moments(s * half).view(float)
-            total += factor * parts.view(complex)
+            bases.append(_legendre_moments(s * half) * (half * np.exp(-s * panels.low[i])))
+            series.append(panels.series[i])
+        total = (np.vstack(series).T @ np.vstack(bases).view(float)).view(complex)
         return total.T
 
 

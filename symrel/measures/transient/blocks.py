@@ -159,12 +159,13 @@ class Clocked:
         return self.race.atom * (rows @ self._maps[self.race.race.closer])
 
     def whole(self, s: Array, horizon: float) -> Array:
-        total = np.zeros((len(s), len(self.slots)), complex)
+        total = np.zeros((len(s), len(self.slots)), complex, order="F")  # rows are read by slot
         for start, spectrum in self._pieces:
             if start < horizon:
-                total += np.exp(-s * start)[:, None] * spectrum(s, horizon)
+                part = spectrum(s, horizon)
+                total += np.exp(-s * start)[:, None] * part if start else part
         if self.race.atom:
-            total += np.exp(-s * self.race.horizon)[:, None] * self._atom
+            total += np.outer(self._atom, np.exp(-s * self.race.horizon)).T
         return total
 
     def parts(self, s: Array, horizon: float) -> Iterator[tuple[Fraction, Array]]:

@@ -27,7 +27,7 @@ _NOISE = 2e-15  # of a coefficient, beside its size
 _DISCOUNT = END - 1  # the sink of the flow s times a period's length
 _FEW_STAGES = 32  # a cycle of so few exponential stages cannot oscillate for long
 _FEW_RETURNS = 6
-_CELLS = 1 << 22  # slots times values of s that are held at once
+_CELLS = 1 << 23  # slots times values of s that are held at once
 
 
 class _Tilted(Field):
@@ -107,7 +107,7 @@ class Renewal(Transform):
             (self.number(b) - self.number(a) for a, b in supports if a is not b), default=math.inf
         )
         slots = sum(len(block.slots) for block in self.blocks)
-        self.most_level = int(np.clip(16 - math.log2(slots + 1), 6, 11))
+        self.most_level = int(np.clip(18 - math.log2(slots + 1), 6, 11))
 
     def __call__(self, s: Array, horizon: float) -> Estimate:
         slots = sum(len(block.slots) for block in self.blocks)
@@ -118,7 +118,7 @@ class Renewal(Transform):
     def _rows(self, s: Array, horizon: float) -> dict[int, Row[Any]]:
         rows: dict[int, Row[Any]] = {point: Row({}, {}) for point in self.points}
         for block in self.blocks:
-            columns = np.ascontiguousarray(block.whole(s, horizon).T)
+            columns = block.whole(s, horizon).T
             for (point, kind, key), x in zip(block.slots, columns, strict=True):
                 cells = rows[point].rewards if kind == "reward" else rows[point].exits
                 key, x = (_DISCOUNT, (s - self._tilt) * x) if kind == "time" else (key, x)
