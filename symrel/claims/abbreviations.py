@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 
 from symrel.algebra.graph import components
 from symrel.errors import InputError, LimitError, listing
@@ -21,6 +22,10 @@ class Abbreviations:
 
     def __init__(self, definitions: Mapping[str, str]) -> None:
         self.definitions = definitions
+        for name, text in definitions.items():
+            depths = [0, *accumulate((x == "(") - (x == ")") for x in text)]
+            if min(depths) or depths[-1]:
+                raise InputError(f"let: {name}: its brackets do not pair up. Count them again.")
         self._uses = {
             name: [x for x in names_in([text]) if x in definitions]
             for name, text in definitions.items()

@@ -19,7 +19,7 @@ from symrel.measures.evaluating import evaluate
 from symrel.model import values
 from symrel.model.model import Model
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?[012]?\d{1,2})?"
 _CELL = re.compile(rf"\?|{_NUMBER}(?:,{_NUMBER})?\*?")
 _NOISE = 1e-12  # relative: a number a whole unit off must not agree by a double's rounding
 
@@ -61,14 +61,18 @@ def _require_variables(model: Model, record: Record, let: Mapping[str, str]) -> 
             raise unknown("parameter", name, model.parameters)
     if record.cumulative and (record.plan is not None or not (record.t or "t" in variables)):
         raise InputError("cumulative needs a time t, and no plan.")
-    if record.plan is not None and "n" not in (*record.plan, *variables):
+    sized = "n" in variables and "n" not in model.parameters
+    if record.plan is not None and not (sized or "n" in record.plan):
         raise InputError("an estimate needs a sample size. Give n in the plan, or as a variable.")
 
 
 def _entries(record: Record) -> Iterator[_Entry]:
     columns = list(product(product(*record.across.values()), record.measure))
     paired = record.plan is not None and record.quantity == "interval"
-    for line in filter(str.strip, normalise(record.printed).splitlines()):
+    lines = list(filter(str.strip, normalise(record.printed).splitlines()))
+    if len(lines) > 1 and not record.rows:
+        raise InputError('say what changes from line to line, as in rows = ["lambda"].')
+    for line in lines:
         words = re.sub(r",\s+", ",", line).split()
         heads, cells = words[: len(record.rows)], words[len(record.rows) :]
         with at(f"printed: '{line.strip()[:60]}'"):
