@@ -26,8 +26,13 @@ def factored(ratio: Ratio) -> Expr:
     return _product(ring, scale.numerator, top) / _product(ring, scale.denominator, bottom)
 
 
+def _is_modest(polynomial: Polynomial) -> bool:
+    """Whether factoring it is quick."""
+    return len(polynomial) < 100 or polynomial.total_degree() < 100
+
+
 def _factors(ring: Ring, polynomial: Polynomial) -> tuple[int, Factors]:
-    constant, found = factorise(polynomial)
+    constant, found = factorise(polynomial) if _is_modest(polynomial) else (1, [(polynomial, 1)])
     factors = []
     for factor, times in found:
         if ring.looks_negative(factor):
@@ -70,7 +75,7 @@ def _collected(ring: Ring, polynomial: Polynomial) -> Expr:
     """The polynomial in powers of the generator whose coefficients factor best."""
     best: dict[int, tuple[int, Factors]] = {}
     chosen, shortest = 0, _length(polynomial) - 1
-    for index in _most_used(polynomial) if len(polynomial) > 2 else ():
+    for index in _most_used(polynomial) if len(polynomial) > 2 and _is_modest(polynomial) else ():
         groups = {n: _factors(ring, c) for n, c in ring.coefficients(polynomial, index).items()}
         length = sum(
             min(n, 2) + (abs(constant) != 1) + sum(_length(f) + (k > 1) for f, k in factors)

@@ -25,6 +25,7 @@ Polynomial: TypeAlias = Any  # flint.fmpz_mpoly
 
 _ARITHMETIC = frozenset({"number", "add", "mul", "neg", "div"})
 _EXPANDED_POWER = 1000  # a higher power stays whole, as a generator
+_FREE_PRODUCTS = 5000  # a multiplication too small to be worth sizing up
 _ARRANGED_TERMS = 60  # a longer polynomial is printed by FLINT, in its own order
 
 
@@ -79,9 +80,14 @@ class Ring:
 
     def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
         products = len(a) * len(b)
-        self.spend(products)
-        if products > self.budget.terms and _most_terms(a, b) > 20 * self.budget.terms:
-            raise LimitError(f"a polynomial outgrew the limit of {self.budget.terms:,} terms.")
+        if products > _FREE_PRODUCTS:
+            # Coefficients lengthen with the degree, and both time and memory go with them.
+            words = 1 + int(a.total_degree() + b.total_degree()) // 32
+            self.spend(products * words)
+            if _most_terms(a, b) * words > 20 * self.budget.terms:
+                raise LimitError(f"a polynomial outgrew the limit of {self.budget.terms:,} terms.")
+        else:
+            self.spend(products)
         return a * b
 
     def ratio(self, root: Expr) -> Ratio:

@@ -14,6 +14,7 @@ from symrel import limits
 from symrel.errors import InputError, unknown
 from symrel.expression import nodes
 from symrel.expression.nodes import BINDERS, FUNCTIONS, OF_CLOCK, Expr
+from symrel.expression.walk import find
 
 Argument: TypeAlias = "Expr | tuple[Argument, ...]"
 
@@ -29,6 +30,7 @@ _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|({_NAME})|(\*\*|\S))"
 )
+_LONG_BITS = 300_000
 _KINDS = (None, "number", "name", "mark")
 _CONSTANTS = {"pi": nodes.PI, "π": nodes.PI}
 
@@ -113,6 +115,7 @@ class _Parser:
     def __init__(self, text: str, scope: Scope) -> None:
         self.text, self.scope = normalise(text), scope
         self.token, self.start, self.end, self.depth = "", 0, 0, 0
+        self.bits = 0  # of the long constants so far, which folding multiplies together
         self.kind: str | None = None
         self.advance()
 
@@ -184,12 +187,14 @@ class _Parser:
         return nodes.add(terms)
 
     def term(self) -> Expr:
-        factors = [self.signed()]
+        factors, depth = [self.signed()], self.depth
         while self.token in ("*", "/"):
             if self.advance() == "*":
                 factors.append(self.signed())
             else:
+                self.deeper()
                 factors = [nodes.multiply(factors) / self.signed()]
+        self.depth = depth
         return nodes.multiply(factors) if len(factors) > 1 else factors[0]
 
     def signed(self) -> Expr:
@@ -205,6 +210,10 @@ class _Parser:
                 if huge or (exponent.is_number and abs(exponent.value) > limits.EXPONENT):
                     raise self.error("this power is too large to work with. Use a smaller one")
         self.depth -= 1
+        if result.is_number:
+            self.bits += max(sum(map(int.bit_length, result.value.as_integer_ratio())) - 200, 0)
+            if self.bits > _LONG_BITS:
+                raise self.error("these numbers are too large to work with. Use smaller ones")
         return result
 
     def atom(self) -> Expr:
@@ -288,4 +297,6 @@ class _Parser:
         self.scope = outer
         if len(args) != (3 if name == "integral" else 2):
             raise self.error("write integral(t, low, high, body) or rootsum(z, polynomial, body)")
+        if name == "integral" and find(args, "integral"):
+            raise self.error("an integral cannot hold another")
         return Expr(name, (variable, *args))

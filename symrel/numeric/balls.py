@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from math import prod
 
 from flint import acb, acb_poly, arb, ctx, fmpq
 
+from symrel.algebra.rational import as_ratio
 from symrel.errors import InputError
-from symrel.expression.calculus import differentiate
-from symrel.expression.nodes import BINDERS, FUNCTIONS, INF, PI, Expr
+from symrel.expression.nodes import BINDERS, FUNCTIONS, INF, PI, ZERO, Expr
 from symrel.expression.walk import postorder
 from symrel.numeric.quadrature import Ball, integrate, widen
 
@@ -120,15 +121,20 @@ def _integral(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
     return integrate(function([body], variable, known), start, None if high is INF else end)[0]
 
 
+@lru_cache(maxsize=64)
+def _coefficients(polynomial: Expr, variable: Expr) -> list[Expr]:
+    ratio = as_ratio(polynomial)
+    ring, index = ratio.ring, ratio.ring.index(variable)
+    inside = any(variable in postorder(node.args) for node in ring.generators)
+    if index is None or inside or ratio.bottom.degrees()[index] or not ratio:
+        raise InputError(f"a root sum needs a polynomial in {variable!r}, not {polynomial!r}.")
+    powers = ring.coefficients(ratio.top, index)
+    return [ring.expanded(powers[n]) if n in powers else ZERO for n in range(max(powers) + 1)]
+
+
 def _root_sum(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
     variable, polynomial, body = node.args
-    coefficients: list[Ball] = []
-    scale = 1
-    while variable in postorder([polynomial]) or not coefficients:
-        coefficients.append(function([polynomial], variable, known)(arb(0))[0] / scale)
-        polynomial, scale = differentiate(polynomial, variable), scale * len(coefficients)
-    coefficients.append(evaluate([polynomial], known)[0] / scale)
-    characteristic = acb_poly(coefficients)
+    characteristic = acb_poly(evaluate(_coefficients(polynomial, variable), known))
     for bits in range(ctx.prec - 8, 0, -max(8, ctx.prec // 8)):
         try:
             roots = characteristic.roots(tol=arb(2) ** -bits, maxprec=4 * ctx.prec)
