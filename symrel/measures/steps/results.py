@@ -88,7 +88,7 @@ class Results:
         if len(self._model.states) > MOST_SOLVED:
             self.obstacles["formulas"] = f"they are sought for at most {MOST_SOLVED} states"
             return {}
-        derived = self._each("formulas", partial(derive, self._model), [repr(x) for x in measures])
+        derived = self._each("formulas", lambda x: derive(self._model, x), [*map(repr, measures)])
         return {x: derived[repr(x)] for x in measures if repr(x) in derived}
 
     def _each(
