@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS := derivation scaling curves evaluators inference replacement
 
-.PHONY: demo test lint clean
+.PHONY: demo test derivations benchmarks lint clean
 
 demo: .venv/.symrel
 	$(BIN)/symrel derive derivations/repair_machine/repair_machine.toml --general
@@ -10,6 +11,12 @@ demo: .venv/.symrel
 
 test: .venv/.test
 	$(BIN)/pytest -n auto -ra
+
+derivations: .venv/.forecast
+	$(BIN)/python derivations/build.py
+
+benchmarks: .venv/.benchmark
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -28,6 +35,6 @@ $(BIN)/python:
 	touch $@
 
 # One stamp for each extra in pyproject.toml.
-.venv/.test .venv/.lint .venv/.benchmark: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.forecast .venv/.test .venv/.lint .venv/.benchmark: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@

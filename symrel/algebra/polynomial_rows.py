@@ -57,7 +57,7 @@ class Polynomials:
     def pivot(self, row: _ScaledRow) -> Polynomial:
         if not (pivot := sum(row.exits.values())):
             raise ZeroDivisionError("a state has no exit")
-        rest = pivot
+        rest: Polynomial = pivot
         for key, factor in row.scaled_by.items():
             with suppress(DomainError):
                 rest = rest / factor

@@ -12,7 +12,7 @@ from symrel.expression.nodes import symbol
 from symrel.expression.parser import Scope, parse
 from symrel.expression.walk import substitute
 from symrel.model.model import Model
-from symrel.verification.checking import Verdict, _decide, check
+from symrel.verification.checking import Verdict, check, decide
 from symrel.verification.claims import Claim
 from symrel.verification.points import untied
 
@@ -26,7 +26,7 @@ def decide_formula(model: Model, record: Record, formula: str, names: Abbreviati
         return check(model, names.expand(formula), values, general=record.general)
     model = untied(model.fix(values))
     model = model.generalised() if record.general else model
-    return _decide(model, _about_estimates(model, names.expand(formula), record.plan), 0)
+    return decide(model, _about_estimates(model, names.expand(formula), record.plan), 0)
 
 
 def _about_estimates(model: Model, formula: str, options: Mapping[str, Any]) -> Claim:

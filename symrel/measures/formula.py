@@ -88,6 +88,9 @@ class Formula:
     def __repr__(self) -> str:
         return _as_text([self], self.where)
 
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return _for_jupyter(self)
+
     def _repr_latex_(self) -> str:
         return _as_latex([self], self.where)
 
@@ -148,6 +151,9 @@ class Formulas(Mapping[str, Formula]):
     def __repr__(self) -> str:
         return _as_text(list(self.values()), self.where)
 
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return _for_jupyter(self)
+
     def _repr_latex_(self) -> str:
         return _as_latex(list(self.values()), self.where)
 
@@ -156,6 +162,12 @@ def further(formulas: Iterable[Formula], where: Iterable[Formula]) -> list[Formu
     """The definitions that are not among the formulas themselves."""
     shown = {formula.name for formula in formulas}
     return [definition for definition in where if definition.name not in shown]
+
+
+def _for_jupyter(formulas: Formula | Formulas) -> dict[str, Any]:
+    from symrel.output.notebook import formulas_bundle  # Jupyter asks the object itself
+
+    return formulas_bundle(formulas)
 
 
 def _as_text(formulas: list[Formula], where: Iterable[Formula]) -> str:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from random import Random
 from typing import Any
 
+from symrel.algebra.modular import Residues
 from symrel.algebra.rational import Budget, as_ratio
 from symrel.errors import InputError, LimitError, UnsupportedError, at
 from symrel.expression.nodes import INF, Expr
 from symrel.expression.parser import exact
 from symrel.expression.walk import find, substitute_all
 from symrel.model.model import Model
-from symrel.numeric import balls
+from symrel.numeric.quadrature import Ball
 from symrel.verification.claims import Claim, read_claim
 from symrel.verification.comparing import Comparison, are_independent, compare, has_integrals
 from symrel.verification.points import points, untied
@@ -53,10 +55,10 @@ def check(
     model = untied(model.fix(values) if values else model)
     model = model.generalised() if general else model
     with at(model.source):
-        return _decide(model, read_claim(model, claim), seed)
+        return decide(model, read_claim(model, claim), seed)
 
 
-def _decide(model: Model, claim: Claim, seed: int) -> Verdict:
+def decide(model: Model, claim: Claim, seed: int) -> Verdict:
     known = claim.correct, tuple(map(str, claim.conditions))
     equal = _by_algebra(model, claim)
     if equal:
@@ -89,7 +91,11 @@ def _by_algebra(model: Model, claim: Claim) -> bool | None:
     """Whether the sides are equal, or None if polynomials cannot tell."""
     if INF in find([claim.truth, claim.claimed], "constant"):
         return claim.truth is claim.claimed or None
+    sides = [claim.truth, claim.claimed]
     try:
+        # One unequal point settles it, at far less cost than expanding the difference.
+        if are_independent(model, sides) and len(set(Residues(Random(0)).convert(sides))) > 1:
+            return False
         difference = as_ratio(claim.truth - claim.claimed, _BUDGET)
     except LimitError:
         return None
@@ -117,12 +123,17 @@ def _samples(
             moment[claim.variable] = exact(f"{3 ** random.uniform(-1, 1):.3g}")
             where[claim.variable.value] = repr(moment[claim.variable])
         try:
-            constants = substitute_all(point.model.constants(sides), moment)
+            here = substitute_all(sides, moment)
+            count, digits = _SAMPLING[has_integrals(point.model.constants(here))]
         except (InputError, ZeroDivisionError):  # a pole of either side, which a limit may fill
             continue
-        integrates = has_integrals(constants)
-        count, digits = _SAMPLING[integrates]
         if i >= count:
             return
-        (comparison,) = compare(lambda x=constants: [tuple(balls.evaluate(x))], digits, integrates)  # type: ignore[misc]
+        values, integrates = point.evaluator(here, digits)
+        (comparison,) = compare(partial(_as_pair, values), digits, integrates)
         yield where, comparison, digits
+
+
+def _as_pair(values: Callable[[], list[Ball]]) -> list[tuple[Ball, Ball]]:
+    truth, claimed = values()
+    return [(truth, claimed)]

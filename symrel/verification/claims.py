@@ -63,7 +63,8 @@ def read_claim(model: Model, text: str) -> Claim:
     except ZeroDivisionError:
         raise InputError("the claim divides by zero, or by a measure that is zero.") from None
     plain = repr(sides[0]) in leaves
-    correct = repr(derive(model, measure, **options)) if plain else f"{subject} = {truth!r}"  # type: ignore[call-overload]
+    correct = repr(derive(model, measure, **options)) if plain else f"{measure} = {truth!r}"  # type: ignore[call-overload]
+    correct = subject + correct.removeprefix(measure)
     return Claim(subject, truth, claimed, correct, tuple(dict.fromkeys(conditions)), variable)
 
 

@@ -80,11 +80,12 @@ def are_independent(model: Model, expressions: Iterable[Expr]) -> bool:
 
     Parameters are, and so are a general law's moments and its transform at distinct arguments.
     """
+    names = {*model.parameters, "s", "t"}
     whole = {x.left for x in model.requirements if x.relation == "whole"}
 
     def free(node: Expr) -> bool:
         if node.op not in ("lst", "mean"):
-            return node.op == "symbol" and node not in whole
+            return node.op == "symbol" and node.value in names and node not in whole
         return isinstance(model.clocks[node.value].law, General) and are_independent(
             model, node.args
         )

@@ -14,11 +14,10 @@ from flint import arb, arb_mat
 
 from symrel.algebra.elimination import Field, Row, all_totals
 from symrel.errors import listing
-from symrel.expression.nodes import INF, ONE, Expr, S
+from symrel.expression.nodes import ONE, Expr, S
 from symrel.expression.walk import find
 from symrel.kernel.kernel import short_phase_clocks
 from symrel.kernel.numbers import Evaluator
-from symrel.measures.evaluating import decimals
 from symrel.model.linear import LinearForm, LinearSystem
 from symrel.model.model import Model
 from symrel.model.vocabulary import measure
@@ -27,7 +26,7 @@ from symrel.numeric.quadrature import Ball, widen
 from symrel.verification.comparing import compare, has_integrals
 from symrel.verification.outcomes import Check
 from symrel.verification.passages import Passages, Solved, System
-from symrel.verification.points import Point
+from symrel.verification.points import Point, eval_ball
 
 NAME = "numerical route"
 
@@ -44,9 +43,9 @@ def numerical_route(formulas: Mapping[str, Expr], points: Sequence[Point]) -> Ch
         model = point.model.at_values()
         roots = {name: model.measure(name) for name in formulas}
         route, integrates = (_limits if model.kind == "equations" else _passages)(model, roots)
-        constants = dict(zip(formulas, point.model.constants(formulas.values()), strict=True))
-        compute = partial(_pairs, route, constants, _by_eval(model))
-        comparisons = compare(compute, _DIGITS, integrates or has_integrals(constants.values()))
+        values, formulas_integrate = point.evaluator(formulas.values(), _DIGITS)
+        compute = partial(_pairs, list(formulas), values, route, cache(partial(_by_eval, model)))
+        comparisons = compare(compute, _DIGITS, integrates or formulas_integrate)
         for name, comparison in zip(formulas, comparisons, strict=True):
             if comparison.same is False:
                 formula, numeric = comparison.texts()
@@ -71,27 +70,19 @@ def numerical_route(formulas: Mapping[str, Expr], points: Sequence[Point]) -> Ch
 
 
 def _pairs(
-    route: Route, formulas: Mapping[str, Expr], otherwise: Callable[[str], Ball]
+    names: list[str],
+    formulas: Callable[[], list[Ball]],
+    route: Route,
+    otherwise: Callable[[str], Any],
 ) -> list[tuple[Ball, Ball]]:
     found = route()
-    values = balls.evaluate(formulas.values())
-    return [
-        (x, found[name] if name in found else otherwise(name))
-        for name, x in zip(formulas, values, strict=True)
-    ]
+    numbers = (found[name] if name in found else otherwise(name)() for name in names)
+    return list(zip(formulas(), numbers, strict=True))
 
 
-def _by_eval(model: Model) -> Callable[[str], Ball]:
+def _by_eval(model: Model, name: str) -> Callable[[], Ball]:
     """For what is no first passage. `eval` does not go through the formula either."""
-    digits = cache(lambda name: decimals(model, name, _DIGITS + 5)[name])
-
-    def value(name: str) -> Ball:
-        if not digits(name).is_finite():
-            return balls.evaluate([INF])[0]
-        ball = arb(str(digits(name)))
-        return widen(ball, ball / 10 ** (_DIGITS + 3))
-
-    return value
+    return eval_ball(model, name, _DIGITS + 5)
 
 
 def _passages(model: Model, roots: Mapping[str, Expr]) -> tuple[Route, bool]:

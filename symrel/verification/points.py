@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from random import Random
 
+from flint import arb
+
 from symrel.errors import InputError
 from symrel.expression.calculus import differentiate
-from symrel.expression.nodes import ZERO, Expr, number
+from symrel.expression.nodes import OF_CLOCK, ZERO, Expr, number
 from symrel.expression.parser import exact
 from symrel.expression.walk import find, substitute, symbols
 from symrel.kernel.conditions import Condition
+from symrel.measures.domains import LeastRoot
+from symrel.measures.evaluating import decimals
 from symrel.model.laws import General
 from symrel.model.model import Model
 from symrel.model.requirements import holds
+from symrel.numeric import balls
+from symrel.numeric.quadrature import Ball, widen
+from symrel.verification.comparing import has_integrals
 
 _ATTEMPTS = 400
 
@@ -26,14 +33,44 @@ class Point:
     values: dict[str, Expr]
     laws: dict[str, str]
     is_own: bool  # the values are the model's
+    decay_rates: tuple[Expr, ...]  # the symbols that stand for one that has no closed form
 
     def describe(self, relevant: Iterable[Expr]) -> dict[str, str]:
         """The values and laws that the expressions depend on, as text."""
         roots = list(relevant)
+        clocks = {node.value for node in find(roots, *OF_CLOCK)}
         used = set(
-            symbols([*roots, *(x for c in self.model.clocks.values() for x in c.law.expressions())])
+            symbols([*roots, *(x for c in clocks for x in self.model.clocks[c].law.expressions())])
         )
-        return {name: repr(x) for name, x in self.values.items() if name in used} | self.laws
+        if used & {x.value for x in self.decay_rates}:
+            used, clocks = set(self.values), set(self.laws)
+        values = {name: repr(x) for name, x in self.values.items() if name in used}
+        return values | {name: law for name, law in self.laws.items() if name in clocks}
+
+    def evaluator(
+        self, roots: Iterable[Expr], digits: int
+    ) -> tuple[Callable[[], list[Ball]], bool]:
+        """A function for the balls here, and whether it takes quadrature."""
+        constants = self.model.constants(roots)
+        implicit = set(self.decay_rates) & set(find(constants, "symbol"))
+        rate = eval_ball(self.model, "decay_rate", digits + 15) if implicit else None
+
+        def values() -> list[Ball]:
+            return balls.evaluate(constants, {node: rate() for node in implicit if rate})
+
+        return values, has_integrals(constants)
+
+
+def eval_ball(model: Model, measure: str, digits: int) -> Callable[[], Ball]:
+    """What `eval` gives, computed once, as a ball at the working precision."""
+    value = decimals(model, measure, digits)[measure]
+
+    def ball() -> Ball:
+        if not value.is_finite():
+            return arb.pos_inf()
+        return widen(arb(str(value)), arb(str(value)) / 10 ** (digits - 2))
+
+    return ball
 
 
 def untied(model: Model) -> Model:
@@ -50,6 +87,8 @@ def untied(model: Model) -> Model:
 def points(model: Model, conditions: Iterable[Condition], seed: int) -> Iterator[Point]:
     """Valid points that meet the conditions: the model's own values, then others around them."""
     random, conditions = Random(seed), list(conditions)
+    rates = tuple(x.unknown for x in conditions if isinstance(x, LeastRoot))
+    conditions = [x for x in conditions if not isinstance(x, LeastRoot)]
     whole = {
         x.left.value for x in model.requirements if x.relation == "whole" and x.left.op == "symbol"
     }
@@ -69,9 +108,8 @@ def points(model: Model, conditions: Iterable[Condition], seed: int) -> Iterator
             valued = model.with_values(values)
             if all(_met(valued, condition) for condition in conditions):
                 laws = {name: _law(found, _time_scale(valued), random) for name in general}
-                yield Point(
-                    valued.with_laws(laws), values, laws, not spread and len(own) == len(values)
-                )
+                is_own = not spread and len(own) == len(values)
+                yield Point(valued.with_laws(laws), values, laws, is_own, rates)
                 found += 1
 
 

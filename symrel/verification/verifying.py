@@ -12,7 +12,6 @@ from symrel.expression.nodes import Expr
 from symrel.measures.deriving import Form, derive
 from symrel.measures.planning import Measures
 from symrel.model.model import Model
-from symrel.numeric import balls
 from symrel.numeric.precision import certain
 from symrel.verification import simulating
 from symrel.verification.numerics import numerical_route
@@ -71,10 +70,8 @@ def _simulation(
     except UnsupportedError as refusal:
         yield Check("simulation", "inconclusive", str(refusal).removeprefix(f"{model.source}: "))
         return
-    constants = dict(zip(formulas, model.constants(formulas.values()), strict=True))
-    exact = certain(
-        lambda: dict(zip(constants, balls.evaluate(constants.values()), strict=True)), 12
-    )
+    values, _ = point.evaluator(formulas.values(), 12)
+    exact = certain(lambda: dict(zip(formulas, values(), strict=True)), 12)
     critical = -stdtrit(_FEWEST_PATHS - 1, FALSE_ALARMS / 2 / len(formulas))
     for name, root in roots.items():
         claimed, seen, error = float(exact[name]), result.values[name], result.stderr[name]

@@ -81,3 +81,21 @@ def test_command_line():
 )
 def test_bad_claims(claim):
     assert run("check", path("cold_standby"), claim).status == 2
+
+
+def test_claims_in_s_and_t():
+    unit = model("one_unit")
+    assert symrel.check(unit, "availability(s) = (s + mu)/(s*(s + lambda + mu))").exact
+    assert symrel.check(
+        unit, "availability(t) = 1 - lambda*(1 - exp(-lambda*t)/exp(mu*t))/(lambda + mu)"
+    )
+    verdict = symrel.check(unit, "reliability(t) = exp(-mu*t)")
+    assert (verdict.holds, verdict.correct) == (False, "reliability(t) = exp(-lambda*t)")
+
+
+def test_a_decay_rate_with_no_closed_form():
+    pair = model("common_cause", repair="gamma(3/2, 2)")
+    equation = "decay_rate = lambda12 + {}*lambda*(1 - lst(repair, lambda + lambda12 - decay_rate))"
+    assert symrel.check(pair, equation.format(2))
+    assert not symrel.check(pair, equation.format(3))
+    assert symrel.verify(pair, ["decay_rate", "quasi(S1)"]).passed
