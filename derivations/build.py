@@ -77,7 +77,10 @@ def main() -> None:
         failures += remake_all([examples[name] for name in asked.names or examples])
         print(f"The files are in {OUTPUT}")
     if asked.verdicts or not asked.names:
-        failures += write_verdicts(list(examples.values()))
+        try:
+            failures += write_verdicts(list(examples.values()))
+        except SymrelError as error:
+            failures.append(f"{error}\n{PAGE} is left as it was.")
     sys.exit("\n".join(failures) or None)
 
 

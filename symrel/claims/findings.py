@@ -15,7 +15,7 @@ class Cell:
     measure: str
     at: Mapping[str, str]  # the table's variables
     printed: str
-    computed: str  # to one more digit; empty where the model forbids the values
+    computed: str  # to a digit more, or several; empty where the model forbids the values
     agrees: bool | None  # None: the cell cannot be read
 
 

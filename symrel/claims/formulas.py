@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from symrel.claims.abbreviations import Abbreviations
+from symrel.claims.abbreviations import Abbreviations, names_in
 from symrel.claims.reading import Record
 from symrel.errors import InputError, at
 from symrel.expression.nodes import symbol
@@ -42,6 +42,9 @@ def _about_estimates(model: Model, formula: str, options: Mapping[str, Any]) -> 
     scope = Scope({**known, **model.scope.names}, model.scope.clocks, cure=_CURE)
     with at("the claim"):
         truth, claimed = model.fill(parse(side, scope) for side in (left, right))
-    correct = repr(printed[left]) if left in printed else f"{left} = {truth!r}"
+    subjects = [printed[name] for name in dict.fromkeys(names_in([left])) if name in printed]
+    if not subjects:
+        raise InputError(f"the claim: '{left[:80]}' is no result. Put one to the left of =.")
+    correct = "\n".join(map(repr, subjects))
     conditions = (x for name in delta.measures for x in delta.measures[name].holds_if)
     return Claim(left, truth, claimed, correct, tuple(dict.fromkeys(conditions)), None)

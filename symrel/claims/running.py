@@ -47,10 +47,18 @@ def _as_recorded(file: ClaimsFile, record: Record, names: Abbreviations) -> Find
     settings = {**record.set, **record.laws, **({"t": record.t} if record.t else {}), **used}
     given = [record.model] * (record.model not in ("", file.model))
     given += [f"{name} = {text}" for name, text in settings.items()]
-    claim = record.formula or ", ".join(record.measure)
+    if record.plan is not None and record.printed:
+        given += [f"{x} = {y}" for x, y in record.plan.items() if not isinstance(y, tuple)]
+    claim = record.formula or ", ".join(_quantity(record, x) for x in record.measure)
     return Finding(
         file.source, record.ref, record.about, record.note, claim, tuple(given), record.verdict
     )
+
+
+def _quantity(record: Record, measure: str) -> str:
+    if record.plan is not None:
+        return f"{record.quantity} of {measure}"
+    return f"cumulative {measure}" if record.cumulative else measure
 
 
 def _run(finding: Finding, model: Model, record: Record, names: Abbreviations) -> Finding:

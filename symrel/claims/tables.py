@@ -150,8 +150,8 @@ def _agrees(printed: str, value: float, within: float) -> bool:
 
 
 def _like(printed: str, value: float) -> str:
-    """The value to one more digit than is printed, and to three significant ones at least."""
+    """The value to one more digit than is printed, and to five significant ones at least."""
     if not value or not math.isfinite(value):
         return f"{value:g}"
     digits = math.floor(math.log10(abs(value))) - _last_place(printed) + 2
-    return f"{value:#.{min(max(digits, 3), 15)}g}".rstrip(".")
+    return f"{value:#.{min(max(digits, 5), 15)}g}".rstrip(".")

@@ -112,7 +112,7 @@ def test_the_command(claims, tmp_path):
     assert shown.status == 1
     assert "3 claims: holds 1, differs 1, unreadable 1. Not as recorded: 2." in shown.out
     page = (tmp_path / "verdicts.md").read_text()
-    assert "| availability | 4 | 0.55 | 0.500 |" in page
+    assert "| availability | 4 | 0.55 | 0.50000 |" in page
     assert r"A blot \| hides \<b>" in page
     assert not json.loads(run("claims", file, "--json").out)["as_recorded"]
     assert run("claims", file, "--only", "1", "--json").json["claims"][0]["verdict"] == "holds"
@@ -127,6 +127,7 @@ def test_the_command(claims, tmp_path):
         ("formual = 'mtsf = 1'", "Did you mean 'formula'"),
         ("formula = 'mtsf = 1'\nverdict = 'hold'", "Did you mean 'holds'"),
         ("formula = 'mtsf = lamda'", "unknown name 'lamda'"),
+        ("formula = 'mu = 1'\nplan = {}", "is no result"),
         ("formula = 'mtsf'\nplan = {}", "is not a claim"),
         ("formula = 'mtsf = 1'\nplan = { width = 1 }", "unknown key 'width'"),
         ("formula = 'mtsf = 1'\nrows = ['mu']", "for numbers only"),
