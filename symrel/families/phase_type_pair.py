@@ -46,7 +46,7 @@ def phase_type_pair(
 def pair_clocks(
     lives: str | Sequence[str], repairs: str | Sequence[str], common: str | None
 ) -> dict[str, Any]:
-    clocks = {}
+    clocks: dict[str, Any] = {}
     for stem, argument, given in ("life", "lives", lives), ("repair", "repairs", repairs):
         laws = [given] * 2 if isinstance(given, str) else given
         if not isinstance(laws, Sequence) or len(laws) != 2:
