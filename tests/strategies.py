@@ -55,3 +55,30 @@ def models(draw, laws=PHASE_LAWS + OTHER_LAWS, most_states=5):
         clocks={"g": draw(st.sampled_from(laws))},
         transitions=transitions,
     )
+
+
+@st.composite
+def two_clock_models(draw):
+    """Clocks that race, overlap or pause. Some of these are beyond the exact methods."""
+    states = [f"S{i}" for i in range(draw(st.integers(3, 4)))]
+    state = st.sampled_from(states)
+    transitions, clocks = {}, {}
+    for source, target in zip(states, states[1:] + states[:1], strict=True):
+        transitions[source, target] = [{"rate": draw(st.sampled_from(RATES))}]
+    for name, laws in ("g", OTHER_LAWS), ("h", PHASE_LAWS + OTHER_LAWS[:5]):
+        running = draw(st.lists(state, min_size=1, max_size=3, unique=True))
+        for source in running:
+            restart = draw(st.sampled_from([[], ["g", "h"]]))
+            move = {"clock": name, "restart": restart, "count": f"{name}_fires"}
+            transitions.setdefault((source, draw(state)), []).append(move)
+        paused = [x for x in states if name == "h" and x not in running and draw(st.booleans())]
+        clocks[name] = {"law": draw(st.sampled_from(laws)), "paused_in": paused}
+    return symrel.Model(
+        initial="S0",
+        up=states[:-1],
+        down=states[-1:],
+        semi_markov=draw(st.sampled_from([False, False, True])),
+        parameters={"a": 0.7, "b": 1.9, "c": 0.45},
+        clocks=clocks,
+        transitions=transitions,
+    )

@@ -74,7 +74,7 @@ def _most_used(polynomial: Polynomial) -> list[int]:
 def _collected(ring: Ring, polynomial: Polynomial) -> Expr:
     """The polynomial in powers of the generator whose coefficients factor best."""
     best: dict[int, tuple[int, Factors]] = {}
-    chosen, shortest = 0, _length(polynomial) - 1
+    chosen, shortest = 0, _length(polynomial)
     for index in _most_used(polynomial) if len(polynomial) > 2 and _is_modest(polynomial) else ():
         groups = {n: _factors(ring, c) for n, c in ring.coefficients(polynomial, index).items()}
         length = sum(

@@ -6,23 +6,38 @@ import gc
 import os
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
 import symrel
 from symrel import progress
-from symrel.cli import terminal
+from symrel.cli import (
+    break_even,
+    check,
+    claims,
+    codegen,
+    curve,
+    derive,
+    diagram,
+    estimate,
+    evaluate,
+    examples,
+    optimize,
+    plan,
+    replacement,
+    report,
+    sensitivity,
+    simulate,
+    study,
+    sweep,
+    terminal,
+    timeseries,
+    verify,
+)
 from symrel.errors import InputError, SymrelWarning, UnsupportedError
 
 BAD_INPUT, UNSUPPORTED = 2, 3
-_VERBS = (
-    *("derive", "eval", "curve", "sweep", "optimize", "break-even", "sensitivity"),
-    *("check", "verify", "simulate", "estimate", "plan", "study"),
-    *("report", "diagram", "codegen", "examples", "claims", "replacement", "timeseries"),
-)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -51,15 +66,15 @@ def _root(
     """
 
 
-for _verb in _VERBS:
-    _module = f"symrel.cli.{'evaluate' if _verb == 'eval' else _verb.replace('-', '_')}"
-    if find_spec(_module) is None:
-        continue
-    _command = import_module(_module).command
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_verb)
-    else:
-        app.command(_verb)(_command)
+for _verb in (
+    *(derive, evaluate, curve, sweep, optimize, break_even, sensitivity),
+    *(check, verify, simulate, claims, estimate, plan, study),
+    *(report, diagram, codegen, examples),
+):
+    _name = "eval" if _verb is evaluate else _verb.__name__.rpartition(".")[2].replace("_", "-")
+    app.command(_name)(_verb.command)
+app.add_typer(replacement.command, name="replacement")
+app.add_typer(timeseries.command, name="timeseries")
 
 
 def main() -> None:

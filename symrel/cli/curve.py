@@ -50,7 +50,7 @@ def command(
     model = options.open_model(path, settings, laws)
     found = curve(model, measures, t, cumulative=cumulative, digits=digits)
     if output is not None:
-        terminal.message("note", f"wrote {curves.save(found, output, model.title)}")
+        terminal.message("note", f"wrote {curves.save(found, output, model.title, model.notes)}")
     if as_json:
         values = {x: [_exactly(y, digits) for y in row] for x, row in found.values.items()}
         error = {x: [_exactly(y, 2) for y in row] for x, row in found.error.items()}

@@ -86,8 +86,8 @@ def command(
     model = options.open_model(path, None, laws)
     result = estimate(
         model,
-        measures,
         data,
+        measures,
         options.pairs("--set", settings, "k=3"),
         known=known,
         method=method,
@@ -138,7 +138,7 @@ def save(result: Intervals, output: str | None, model: Model) -> None:
     if output is not None:
         from symrel.output.estimates import save_intervals
 
-        save_intervals(result, output, model)
+        terminal.message("note", f"wrote {save_intervals(result, output, model)}")
 
 
 def to_json(result: Intervals) -> dict[str, Any]:

@@ -72,7 +72,7 @@ def command(
         seed=seed,
     )
     if output is not None:
-        save_study(result, output)
+        terminal.message("note", f"wrote {save_study(result, output)}")
     if as_json:
         terminal.print_json(asdict(result))
     else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from symrel.expression.nodes import (
@@ -82,15 +82,15 @@ def flatten(roots: Sequence[Expr]) -> list[Expr]:
 
     def rule(node: Expr) -> Expr:
         if node.op == "add":
-            return _flat_sum(node)
+            return _common_factors_out(_flat_sum(node.args))
         return _flat_product(node) if node.op in ("mul", "div") and INF not in node.args else node
 
     return rewrite(roots, rule)
 
 
-def _flat_sum(node: Expr) -> Expr:
+def _flat_sum(summands: Iterable[Expr]) -> Expr:
     amounts: dict[Expr, Fraction] = {}
-    for term in node.args:
+    for term in summands:
         negative, inner = split_sign(term)
         for part in inner.args if inner.op == "add" else [inner]:
             flips, part = split_sign(part)
@@ -103,6 +103,19 @@ def _flat_sum(node: Expr) -> Expr:
     terms = [_flat_product(n * part) for part, n in amounts.items() if n]
     first = next((i for i, term in enumerate(terms) if not split_sign(term)[0]), 0)
     return add(terms[first : first + 1] + terms[:first] + terms[first + 1 :])
+
+
+def _common_factors_out(node: Expr) -> Expr:
+    """2*a + 2*a*w as 2*a*(1 + w), so that what all terms share can cancel."""
+    if node.op != "add":
+        return node
+    tops = (split_sign(term)[1] for term in node.args)
+    tops = (top.args[0] if top.op == "div" else top for top in tops)
+    first, *rest = (top.args if top.op == "mul" else (top,) for top in tops)
+    common = multiply(factor for factor in first if all(factor in other for other in rest))
+    if common is ONE or common.is_number:
+        return node
+    return _flat_product(common * _flat_sum(_flat_product(term / common) for term in node.args))
 
 
 def _flat_product(node: Expr) -> Expr:

@@ -180,7 +180,7 @@ def _with_unknowns(model: Model, source: Source) -> Model:
         )
     laws = dict(zip(source.columns, replace(source, law=law).marginals, strict=True))
     joint = isinstance(law, JointLaw)
-    return model._copy(
+    return model.changed(
         parameters=Frozen({**model.parameters, **{x: Parameter(y) for x, y in values.items()}}),
         clocks=Frozen({x: replace(c, law=laws.get(x, c.law)) for x, c in model.clocks.items()}),
         pairs=tuple(

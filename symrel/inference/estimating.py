@@ -43,8 +43,8 @@ class _Found:
 
 def estimate(
     model: Model,
+    data: Any,
     measures: Measures = None,
-    data: Any = None,
     values: Mapping[Any, Any] | None = None,
     *,
     known: Names = None,
@@ -65,8 +65,8 @@ def estimate(
     parameters in the columns' laws are estimated, but those in `values` or `known`. All others are
     held at the model's values. With times `t`, the results are pointwise bands.
     """
-    if data is None or _is_data(measures):
-        raise InputError('give measures, then data, as in estimate(model, "mtsf", "data.csv").')
+    if _is_data(measures):
+        raise InputError('give data, then measures, as in estimate(model, "data.csv", "mtsf").')
     require_method(method)
     intervals.require_kind(interval)
     intervals.critical_value(level)

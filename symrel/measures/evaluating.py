@@ -122,7 +122,7 @@ def _limited(name: str, value: Ball, digits: int | None) -> Decimal:
     """A value that more precision cannot improve, to the digits that are right."""
     if value.is_exact() or not value.is_finite():
         return certain(lambda: {name: value}, digits or DOUBLE_DIGITS, 0)[name]
-    middle = Decimal(value.mid().str(DOUBLE_DIGITS + 3, radius=False))
+    middle = Decimal(float(value.mid()))
     # An error below half a unit in the last place leaves one unit at most, after rounding.
     right = middle.adjusted() - Decimal(2 * float(value.rad())).adjusted() if middle else 0
     right = min(right, DOUBLE_DIGITS)

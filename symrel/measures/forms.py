@@ -14,7 +14,7 @@ from symrel.algebra.readable_steps import Cancelling, Complements
 from symrel.errors import LimitError
 from symrel.expression.arranging import name_shared, size
 from symrel.expression.nodes import Expr, add
-from symrel.expression.walk import substitute_all
+from symrel.expression.walk import find, substitute_all
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.kernel.conditions import Condition
 from symrel.kernel.kernel import short_phase_clocks
@@ -28,6 +28,7 @@ from symrel.model.model import Model
 _READABLE = Budget(terms=3000, products=1_000_000)
 _READABLE_POINTS = 80
 _READABLE_TERMS = 1200
+_LINE_COST = 3  # in symbols: of a definition, and of a fraction bar
 _RECORDING_HANDICAP = 1.3  # steps of an elimination read worse than factors of the same length
 
 
@@ -100,4 +101,5 @@ def _shortest(steps: dict[Expr, Expr], candidates: list[dict[Expr, Expr]]) -> di
 def _length(results: Mapping[Expr, Expr]) -> int:
     numbers = count()
     roots, definitions = name_shared(list(results.values()), lambda stem: f"#{next(numbers)}")
-    return sum(map(size, [*roots, *definitions.values()])) + 3 * len(definitions)
+    lines = [*roots, *definitions.values()]
+    return sum(map(size, lines)) + _LINE_COST * (len(definitions) + len(find(lines, "div")))

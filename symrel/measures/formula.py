@@ -57,33 +57,33 @@ class Formula:
         self, name: str, body: Expr | Ratio, context: Context, holds_if: Iterable[Condition] = ()
     ) -> None:
         self.name = name
-        self._body, self._context, self._holds_if = body, context, tuple(holds_if)
+        self.body, self.context, self.holds_if = body, context, tuple(holds_if)
 
     @cached_property
     def text(self) -> str:
         """In the expression language. It may use the names in `where`."""
-        return self._body.text() if isinstance(self._body, Ratio) else to_text(self._body)
+        return self.body.text() if isinstance(self.body, Ratio) else to_text(self.body)
 
     @cached_property
     def latex(self) -> str:
         """The same for math mode."""
-        return to_latex(self.node, self._context.notation)
+        return to_latex(self.node, self.context.notation)
 
     @cached_property
     def expr(self) -> Any:
         """As a SymPy expression in the parameters alone."""
-        own = {name: p.symbol for name, p in self._context.model.parameters.items() if p.symbol}
+        own = {name: p.symbol for name, p in self.context.model.parameters.items() if p.symbol}
         return to_sympy(self.inlined, own)
 
     @cached_property
     def where(self) -> tuple[Formula, ...]:
         """The names that `text` uses, each defined before it is used."""
-        return self._context.where([self.node]) if self._context.definitions else ()
+        return self.context.where([self.node]) if self.context.definitions else ()
 
     @property
     def conditions(self) -> tuple[str, ...]:
         """What must hold besides the model's own requirements, such as "a != b"."""
-        return tuple(map(str, self._holds_if))
+        return tuple(map(str, self.holds_if))
 
     def __repr__(self) -> str:
         return _as_text([self], self.where)
@@ -98,36 +98,32 @@ class Formula:
 
     @cached_property
     def node(self) -> Expr:
-        return self._body.expression() if isinstance(self._body, Ratio) else self._body
+        return self.body.expression() if isinstance(self.body, Ratio) else self.body
 
     @cached_property
     def inlined(self) -> Expr:
-        return substitute(self.node, self._context.inlined)
-
-    @property
-    def holds_if(self) -> tuple[Condition, ...]:
-        return self._holds_if
+        return substitute(self.node, self.context.inlined)
 
     @property
     def about(self) -> str:
-        return self._context.about.get(self.name, "")
+        return self.context.about.get(self.name, "")
 
     @property
     def name_latex(self) -> str:
-        if self.name in self._context.definitions or self.name in self._context.latex:
-            return self._context.notation.symbol(self.name)
+        if self.name in self.context.definitions or self.name in self.context.latex:
+            return self.context.notation.symbol(self.name)
         return rf"\text{{{escape(self.name)}}}"
 
     @property
     def conditions_latex(self) -> tuple[str, ...]:
-        return tuple(condition.latex(self._context.notation) for condition in self._holds_if)
+        return tuple(condition.latex(self.context.notation) for condition in self.holds_if)
 
 
 class Formulas(Mapping[str, Formula]):
     """Several measures' formulas, by the measure as typed, with one list of shared names."""
 
     def __init__(self, formulas: Iterable[Formula], context: Context) -> None:
-        self._formulas, self._context = {x.name: x for x in formulas}, context
+        self._formulas, self.context = {x.name: x for x in formulas}, context
 
     def __getitem__(self, name: str) -> Formula:
         return self._formulas[name]
@@ -140,9 +136,7 @@ class Formulas(Mapping[str, Formula]):
 
     @cached_property
     def where(self) -> tuple[Formula, ...]:
-        return (
-            self._context.where(x.node for x in self.values()) if self._context.definitions else ()
-        )
+        return self.context.where(x.node for x in self.values()) if self.context.definitions else ()
 
     @property
     def conditions(self) -> tuple[str, ...]:

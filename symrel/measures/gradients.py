@@ -28,7 +28,7 @@ def with_gradients(formulas: Formulas) -> Formulas:
     A derivative is factored if that is shorter. Otherwise it follows the chain rule through the
     formula's named parts, whose derivatives get names such as dw1_dlambda.
     """
-    context = formulas._context
+    context = formulas.context
     chain = _ChainRule(context)
     slopes: dict[tuple[str, str], Expr | Ratio] = {}
     for formula in formulas.values():
@@ -37,7 +37,7 @@ def with_gradients(formulas: Formulas) -> Formulas:
                 slopes[formula.name, parameter] = slope
     plain = {key: x for key, x in slopes.items() if isinstance(x, Expr)}
     definitions = dict(chain.definitions)
-    if not any(isinstance(formula._body, Ratio) for formula in formulas.values()):
+    if not any(isinstance(formula.body, Ratio) for formula in formulas.values()):
         taken = [*context.model.scope.names, *formulas, *definitions]
         bodies, shared = name_shared(list(plain.values()), namer(taken))
         slopes |= zip(plain, bodies, strict=True)
@@ -49,29 +49,29 @@ def with_gradients(formulas: Formulas) -> Formulas:
     extended = []
     for name, formula in formulas.items():
         own = {f"d({name})/d({x})": slope for (of, x), slope in slopes.items() if of == name}
-        bodies_by_name = {name: formula._body, **own}
-        extended += [Formula(x, y, context, formula._holds_if) for x, y in bodies_by_name.items()]
+        bodies_by_name = {name: formula.body, **own}
+        extended += [Formula(x, y, context, formula.holds_if) for x, y in bodies_by_name.items()]
     return Formulas(extended, context)
 
 
 class _ChainRule:
     def __init__(self, context: Context) -> None:
-        self._context, self._model = context, context.model
+        self.context, self._model = context, context.model
         self.definitions = dict(context.definitions)
         self.latex: dict[str, str] = {}
         self._slopes: dict[str, dict[Expr, Expr]] = {}  # by parameter, of each named part
 
     def fraction(self, top: str, parameter: str) -> str:
-        return rf"\frac{{\partial {top}}}{{\partial {self._context.notation.symbol(parameter)}}}"
+        return rf"\frac{{\partial {top}}}{{\partial {self.context.notation.symbol(parameter)}}}"
 
     def of(self, formula: Formula, parameter: str) -> Expr | Ratio:
-        if isinstance(formula._body, Ratio):
+        if isinstance(formula.body, Ratio):
             return as_ratio(_explicit(self._model, formula.node, parameter))
         chained = self._total(formula.node, parameter, self._parts(parameter))
         # The kernel form is asked for because of its names.
         if (
             chained is ZERO
-            or self._context.about
+            or self.context.about
             or len(postorder([formula.inlined])) > _READABLE_NODES
         ):
             return chained
@@ -86,14 +86,14 @@ class _ChainRule:
     def _parts(self, parameter: str) -> dict[Expr, Expr]:
         if parameter not in self._slopes:
             slopes = self._slopes[parameter] = {}
-            for part, body in self._context.definitions.items():
+            for part, body in self.context.definitions.items():
                 slope = self._total(body, parameter, slopes)
                 if size(slope) > 2:
                     name = f"d{part}_d{parameter}"
                     while name in self.definitions or name in self._model.scope.names:
                         name += "_"
                     self.definitions[name], slope = slope, symbol(name)
-                    self.latex[name] = self.fraction(self._context.notation.symbol(part), parameter)
+                    self.latex[name] = self.fraction(self.context.notation.symbol(part), parameter)
                 slopes[symbol(part)] = slope
         return self._slopes[parameter]
 
@@ -103,7 +103,7 @@ class _ChainRule:
         return flatten([add([_explicit(self._model, body, parameter), *through])])[0]
 
     def _with_new_parts(self, root: Expr) -> Iterable[Expr]:
-        bodies, seen = [root], set(self._context.definitions)
+        bodies, seen = [root], set(self.context.definitions)
         for body in bodies:
             new = [x for x in symbols([body]) if x in self.definitions and x not in seen]
             seen.update(new)

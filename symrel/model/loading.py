@@ -22,7 +22,7 @@ def loads(text: str, source: str = "") -> Model:
     with at(source):
         statement = parse_toml(text)
         try:
-            model = Model(**statement)._copy(source=source)
+            model = Model(**statement).changed(source=source)
         except InputError as error:
             with at(_line_of(str(error), text)):
                 raise

@@ -79,7 +79,7 @@ class Model:
                 name: replace(self.parameters[name], value=value)
                 for name, value in zip(new, constants, strict=True)
             }
-            return self._copy(parameters=Frozen({**self.parameters, **changed}))._validated()
+            return self.changed(parameters=Frozen({**self.parameters, **changed}))._validated()
 
     def fix(self, given: Mapping[Any, Any]) -> Model:
         """A copy with numbers, or expressions in the other parameters, in place of parameters."""
@@ -103,7 +103,7 @@ class Model:
                 with at(f"the law for {name}"):
                     clocks[name] = replace(clocks[name], law=reading.law(law, self.scope.names))
             pairs = tuple(x for x in self.pairs if x.life not in laws and x.repair not in laws)
-            return self._copy(clocks=Frozen(clocks), pairs=pairs)._validated()
+            return self.changed(clocks=Frozen(clocks), pairs=pairs)._validated()
 
     def generalised(self) -> Model:
         """A copy in which every clock's law is `general`."""
@@ -218,7 +218,7 @@ class Model:
         old = [*self.expressions(), *self.fixed.values()]
         replaced = _substituted(old, {symbol(name): x for name, x in new.items()})
         lookup = dict(zip(old, replaced, strict=True))
-        return self._copy(
+        return self.changed(
             **self._map(lookup.__getitem__),
             parameters=Frozen({name: p for name, p in self.parameters.items() if name not in new}),
             fixed=Frozen({**{name: lookup[x] for name, x in self.fixed.items()}, **new}),
@@ -248,7 +248,8 @@ class Model:
             },
         }
 
-    def _copy(self, **changes: Any) -> Model:
+    def changed(self, **changes: Any) -> Model:
+        """A copy with other fields, which is not validated."""
         model = object.__new__(Model)
         vars(model).update({x.name: getattr(self, x.name) for x in fields(self)}, **changes)
         return model

@@ -11,7 +11,7 @@ from flint import acb, acb_poly, arb, ctx, fmpq
 from symrel.algebra.rational import as_ratio
 from symrel.errors import InputError
 from symrel.expression.nodes import BINDERS, FUNCTIONS, INF, PI, ZERO, Expr
-from symrel.expression.walk import postorder
+from symrel.expression.walk import find, postorder
 from symrel.numeric.quadrature import Ball, integrate, widen
 
 
@@ -60,8 +60,8 @@ def real(value: Ball) -> Ball:
 
 def _value(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
     if node.op in BINDERS:
-        leaves = {leaf: x for leaf, x in known.items() if not leaf.args or leaf.op == "entry"}
-        return (_integral if node.op == "integral" else _root_sum)(node, leaves)
+        free = (x for x in find([node], "symbol", "dummy", "measure", "entry") if x in known)
+        return _bound(node, ctx.prec, tuple((x, _Key(known[x])) for x in free))
     args = [known[arg] for arg in node.args]
     match node.op:
         case "number":
@@ -83,6 +83,28 @@ def _value(node: Expr, known: Mapping[Expr, Ball]) -> Ball:
         case name if name in FUNCTIONS:
             return _call(name, args)
     raise InputError(f"{node!r} has no value. Give it one under [parameters], or with --set.")
+
+
+class _Key:
+    """A ball as the key of a cache. Balls themselves are equal only if they are exact."""
+
+    def __init__(self, ball: Ball) -> None:
+        self.ball = ball
+        parts = (ball.real, ball.imag) if ball.is_finite() else ()
+        self._parts = type(ball), *((x.mid().man_exp(), x.rad().man_exp()) for x in parts)
+
+    def __hash__(self) -> int:
+        return hash(self._parts)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Key) and self.ball.is_finite() and self._parts == other._parts
+
+
+@lru_cache(maxsize=4096)
+def _bound(node: Expr, precision: int, free: tuple[tuple[Expr, _Key], ...]) -> Ball:
+    """An integral or a root sum. Many kernel entries need the same transform at the same root."""
+    known = {leaf: key.ball for leaf, key in free}
+    return (_integral if node.op == "integral" else _root_sum)(node, known)
 
 
 def _whole_power(x: Ball, n: int) -> Ball:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -65,8 +66,8 @@ def require_format(path: files.PathLike) -> str:
     return kind
 
 
-def save(curve: Curve, path: files.PathLike, title: str = "") -> Path:
+def save(curve: Curve, path: files.PathLike, title: str = "", notes: Sequence[str] = ()) -> Path:
     """Write the curve in the format that the path's ending names."""
     if require_format(path) == "csv":
         return files.write(path, to_csv(curve))
-    return plots.save(plots.figure(panels(curve), title), path)
+    return plots.save(plots.figure(panels(curve), title, notes), path)

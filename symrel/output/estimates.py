@@ -40,7 +40,7 @@ def study_table(study: Study) -> Table:
     return [x.name for x in fields(Performance)][:kept], [astuple(x)[:kept] for x in study.rows]
 
 
-def band_figure(result: Intervals, title: str = "") -> Any:
+def band_figure(result: Intervals, title: str = "", notes: Sequence[str] = ()) -> Any:
     """A matplotlib Figure of each curve within its pointwise band."""
     order = result.t.argsort()
     label = f"with {100 * result.level:.4g}% pointwise band"
@@ -52,7 +52,7 @@ def band_figure(result: Intervals, title: str = "") -> Any:
         )
         for name, x in result.measures.items()
     ]
-    return plots.figure(panels, title)
+    return plots.figure(panels, title, notes)
 
 
 def require_format(path: files.PathLike, bands: bool) -> str:
@@ -67,9 +67,7 @@ def require_format(path: files.PathLike, bands: bool) -> str:
 
 def save_intervals(result: Intervals, path: files.PathLike, model: Model) -> Path:
     if require_format(path, result.t is not None) in plots.FORMATS:
-        return plots.save(
-            band_figure(result, "\n".join(filter(None, [model.title, *model.notes]))), path
-        )
+        return plots.save(band_figure(result, model.title, model.notes), path)
     return _save(estimates_table("measure", result.measures, result.t), path, 6, result.notes)
 
 

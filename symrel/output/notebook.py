@@ -26,7 +26,7 @@ def formulas_bundle(formulas: Formula | Formulas) -> dict[str, Any]:
     latex = formulas._repr_latex_()
     bundle = {"text/plain": repr(formulas), "text/latex": latex}
     names = [formulas.name] if isinstance(formulas, Formula) else list(formulas)
-    if steps := _steps(formulas._context.model, names, list(STEPS)):
+    if steps := _steps(formulas.context.model, names, list(STEPS)):
         folded = f"<details><summary>Steps</summary>\n\n{steps}\n\n</details>"
         bundle["text/markdown"] = f"{latex}\n\n{folded}"
     return bundle

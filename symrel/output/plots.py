@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,7 +58,7 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def figure(panels: Sequence[Panel], title: str = "") -> Any:
+def figure(panels: Sequence[Panel], title: str = "", notes: Sequence[str] = ()) -> Any:
     """A matplotlib Figure. It touches neither pyplot nor the user's settings."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -65,12 +66,18 @@ def figure(panels: Sequence[Panel], title: str = "") -> Any:
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     with rc_context(_STYLE):
-        size = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows + 0.3 * bool(title)
+        size = (
+            _PANEL_INCHES[0] * columns,
+            _PANEL_INCHES[1] * rows + 0.3 * (bool(title) + len(notes)),
+        )
         result = Figure(figsize=size, layout="constrained")
         for i, panel in enumerate(panels):
             _draw(result.add_subplot(rows, columns, i + 1), panel)
         if title:
             result.suptitle(plain(title), fontsize=10, wrap=True)
+        if notes:
+            remark = "\n".join(textwrap.fill(x.replace("`", ""), 80 * columns) for x in notes)
+            result.supxlabel(plain(remark), fontsize=7)
     return result
 
 

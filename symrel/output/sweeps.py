@@ -84,7 +84,7 @@ def save(sweep: Sweep, path: files.PathLike) -> Path:
             return files.write(path, tables.to_csv([*sweep.over, *sweep.values], sweep.rows()))
         case "tex":
             return files.write(path, latex_table(sweep))
-    return plots.save(plots.figure(panels(sweep), sweep.model.title), path)
+    return plots.save(plots.figure(panels(sweep), sweep.model.title, sweep.model.notes), path)
 
 
 def _symbol(sweep: Sweep, name: str) -> str:

@@ -8,13 +8,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from symrel.errors import InputError, UnsupportedError, at
+from symrel.expression.arranging import name_shared
 from symrel.expression.nodes import Expr, S, T
 from symrel.expression.parser import Scope, normalise, parse
 from symrel.expression.walk import find, substitute
 from symrel.kernel.conditions import Condition
 from symrel.kernel.kernel import Kernel
 from symrel.kernel.names import KernelNames
-from symrel.measures.deriving import derive
+from symrel.measures.deriving import derive, namer
+from symrel.measures.formula import Context, Formula
 from symrel.model.model import Model
 from symrel.model.vocabulary import BUILT_IN
 
@@ -62,9 +64,12 @@ def read_claim(model: Model, text: str) -> Claim:
         truth, claimed = model.fill(substitute(side, known) for side in sides)
     except ZeroDivisionError:
         raise InputError("the claim divides by zero, or by a measure that is zero.") from None
-    plain = repr(sides[0]) in leaves
-    correct = repr(derive(model, measure, **options)) if plain else f"{measure} = {truth!r}"  # type: ignore[call-overload]
-    correct = subject + correct.removeprefix(measure)
+    if repr(sides[0]) in leaves:
+        right_one = derive(model, measure, **options)  # type: ignore[call-overload]
+        correct = subject + repr(right_one).removeprefix(measure)
+    else:
+        (short,), parts = name_shared([truth], namer(scope.names))
+        correct = repr(Formula(subject, short, Context(model, parts)))
     return Claim(subject, truth, claimed, correct, tuple(dict.fromkeys(conditions)), variable)
 
 

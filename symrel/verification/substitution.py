@@ -57,19 +57,24 @@ def substitution(
     if stated is None:
         return Check(NAME, "inconclusive", "these measures solve no finite linear equations")
     try:
-        sides, how = stated.sides(Polynomials(stated.expressions, _IN_SYMBOLS)), "in symbols"
+        agree = _exactly(stated.sides(Polynomials(stated.expressions, _IN_SYMBOLS)))
+        how = "in symbols"
     except LimitError:
-        sides = stated.sides(Residues(Random(seed)))
+        agree = _exactly(stated.sides(Residues(Random(seed))))
         how = "exactly, at a random point modulo 2^61 - 1"
-    wrong = [place for place, left, right in sides if left - right]
+    wrong = [place for place, same in agree if not same]
     if wrong and not are_independent(model, stated.expressions):
         verdicts, how = _by_digits(stated, point), f"to {_DIGITS} digits at one point"
-        wrong = [place for (place, _, _), x in zip(sides, verdicts, strict=True) if x is False]
+        wrong = [place for (place, _), x in zip(agree, verdicts, strict=True) if x is False]
         if None in verdicts and not wrong:
             return Check(NAME, "inconclusive", "the equations could not be evaluated precisely")
     if wrong:
         return Check(NAME, "failed", f"not satisfied: {listing(dict.fromkeys(wrong), 5)}")
-    return Check(NAME, "passed", f"{stated.about} satisfy all {len(sides)} equations, {how}")
+    return Check(NAME, "passed", f"{stated.about} satisfy all {len(agree)} equations, {how}")
+
+
+def _exactly(sides: Sides) -> list[tuple[str, bool]]:
+    return [(place, not left - right) for place, left, right in sides]
 
 
 def _by_digits(stated: _Equations, point: Point) -> list[bool | None]:

@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 import sympy
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from symrel import InputError
@@ -135,8 +135,9 @@ def at_point(node):
     return pytest.approx(approximate(substitute(node, POINT)), rel=1e-12, abs=1e-30)
 
 
-@settings(max_examples=100)
+@settings(max_examples=300)
 @given(FORMULAS.filter(usable))
+@example("0.3*(2*a) + 0.7*(2*a)")
 def test_rewriting_keeps_the_value(text):
     node = parse(text, SCOPE)
     names = iter(range(1000))

@@ -70,7 +70,7 @@ def test_moment_estimator_of_one_units_availability():
     planned = symrel.plan(one_unit, "availability", DEPENDENT, n=100, method="moments")
     assert 100 * planned.stderr["availability"] ** 2 == approx(0.0732422, abs=5e-8)
     path, (life, repair) = sample("marshall_olkin_standby")
-    found = symrel.estimate(one_unit, "availability", path, method="moments")
+    found = symrel.estimate(one_unit, path, "availability", method="moments")
     assert found.values["availability"] == close(life / (life + repair))
 
 
@@ -81,7 +81,7 @@ def test_standby_reliability_and_its_moment_estimator():
     path, means = sample("marshall_olkin_standby")
     joint = load("marshall_olkin_standby", "joint_standby")
     with pytest.warns(symrel.SymrelWarning, match="marginal"):
-        found = symrel.estimate(joint, "reliability", path, method="moments", t=t)
+        found = symrel.estimate(joint, path, "reliability", method="moments", t=t)
     assert found.values["reliability"] == close(standby_reliability(*means, t))
 
 
@@ -129,9 +129,7 @@ def test_two_stage_repair(name, k):
 
 def test_two_stage_moment_estimators_with_known_k():
     path, (life, repair) = sample("two_stage_repair")
-    estimate = partial(
-        symrel.estimate, load("two_stage_repair"), data=path, method="moments", known="k"
-    )
+    estimate = partial(symrel.estimate, load("two_stage_repair"), path, method="moments", known="k")
     means = np.array([life, repair / 4])
     variance = elasticities(two_stage_availability, means) ** 2 @ [1, (3**2 + 1) / (3 + 1) ** 2]
     found = estimate("availability")
@@ -164,7 +162,7 @@ def test_expert_repairers_equations_and_states_give_one_formula(measure):
 @pytest.mark.parametrize("name", ["expert_repairer", "equations"])
 def test_five_parameter_interval(name):
     path, means = sample("expert_repairer")
-    found = symrel.estimate(load("expert_repairer", name), "availability", path, interval="wald")
+    found = symrel.estimate(load("expert_repairer", name), path, "availability", interval="wald")
     half = 1.959963985 * np.linalg.norm(elasticities(expert_availability, means)) / np.sqrt(40)
     middle = expert_availability(*means).real
     assert found.interval["availability"] == close((middle - half, middle + half))

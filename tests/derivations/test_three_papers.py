@@ -33,7 +33,7 @@ def test_the_moment_estimator_and_its_variance():
     margin = 1.959964 * (0.0732422 / 100) ** 0.5
     assert planned.interval["availability"] == pytest.approx((0.625 - margin, 0.625 + margin))
     pairs = {"life": [1, 2, 6, 3], "repair": [1, 0.5, 2, 2.5]}
-    found = symrel.estimate(unit, "availability", pairs, method="moments")
+    found = symrel.estimate(unit, pairs, "availability", method="moments")
     assert found.values["availability"] == pytest.approx(12 / 18)
 
 
@@ -104,9 +104,9 @@ def test_the_repair_machines_estimates_are_the_papers():
     rates = {name: float(p.value.value) for name, p in machine.parameters.items() if name[0] != "K"}
     random = np.random.default_rng(0)
     samples = {name: random.exponential(1 / rate, 100) for name, rate in rates.items()}
-    classical = symrel.estimate(machine, "mtsf", samples)
+    classical = symrel.estimate(machine, samples, "mtsf")
     priors = dict.fromkeys(rates, "gamma(2, 3)")
-    bayesian = symrel.estimate(machine, "mtsf", samples, bayes=True, priors=priors)
+    bayesian = symrel.estimate(machine, samples, "mtsf", bayes=True, priors=priors)
     for name, sample in samples.items():
         found, rate = classical.parameters[name], 100 / sample.sum()
         assert (found.value, found.stderr) == pytest.approx((rate, rate / 10))

@@ -14,14 +14,14 @@ Z = stats.norm.ppf(0.975)
 
 def test_the_three_unit_system_with_preparation():
     data = ROOT / "tests" / "data" / "preparation.csv"
-    found = estimate(model("preparation_3"), "availability", data, interval="wald")
+    found = estimate(model("preparation_3"), data, "availability", interval="wald")
     assert found.stderr["availability"] == pytest.approx(0.02577371666104636)
     assert found.interval["availability"] == pytest.approx((0.8498543921363163, 0.9508855049430979))
 
 
 def test_one_unit_by_hand_with_censoring_and_unequal_sizes():
     data = {"lambda": [3, "10+", 7, 5], "repair": [1, 0.5], "site": ["a"]}
-    found = estimate(model("one_unit"), ["availability", "mtsf", "2*availability - 1"], data)
+    found = estimate(model("one_unit"), data, ["availability", "mtsf", "2*availability - 1"])
     a, spread = (2 / 1.5) / (2 / 1.5 + 3 / 25), np.sqrt(1 / 3 + 1 / 2)
     ends = special.expit(special.logit(a) + Z * spread * np.array([-1, 1]))
     assert found.stderr["availability"] == pytest.approx(a * (1 - a) * spread)
@@ -35,7 +35,7 @@ def test_one_unit_by_hand_with_censoring_and_unequal_sizes():
 
 def test_a_tiny_unavailability_keeps_its_digits():
     data = {"lambda": LIVES * 1e9, "repair": REPAIRS}
-    found = estimate(model("cold_standby", repair="exponential(mu)"), None, data)
+    found = estimate(model("cold_standby", repair="exponential(mu)"), data)
     u = (REPAIRS.mean() / LIVES.mean() / 1e9) ** 2
     assert found.stderr["unavailability"] == pytest.approx(2 * u * np.sqrt(2 / 12), rel=1e-6, abs=0)
     assert found.interval["availability"] == (1, 1)
@@ -47,7 +47,7 @@ def test_a_tiny_unavailability_keeps_its_digits():
 )
 def test_a_shared_parameter_pools_its_columns(method, law, stages):
     data = {"lambda": LIVES, "repair": REPAIRS[:7]}
-    found = estimate(model("one_unit", repair=law), "mtsf", data, known="mu", method=method)
+    found = estimate(model("one_unit", repair=law), data, "mtsf", known="mu", method=method)
     events = 12 + 7 * stages
     rate = events / (LIVES.sum() + 5 * REPAIRS[:7].sum())
     assert found.parameters["lambda"].value == pytest.approx(rate, rel=1e-4)
@@ -56,7 +56,7 @@ def test_a_shared_parameter_pools_its_columns(method, law, stages):
 
 def test_a_law_of_plain_numbers_is_estimated_and_the_rest_held():
     found = estimate(
-        model("one_unit", repair="lognormal(-0.5, 0.9)"), "availability", {"repair": REPAIRS}
+        model("one_unit", repair="lognormal(-0.5, 0.9)"), {"repair": REPAIRS}, "availability"
     )
     mu, sigma = np.log(REPAIRS).mean(), np.log(REPAIRS).std()
     a = 1 / (1 + np.exp(mu + sigma**2 / 2))
@@ -69,7 +69,7 @@ def test_a_law_of_plain_numbers_is_estimated_and_the_rest_held():
 
 def test_a_value_that_is_given_is_held():
     found = estimate(
-        model("two_stage_repair"), "mtsf", {"repair": REPAIRS}, {"k": 2}, method="moments"
+        model("two_stage_repair"), {"repair": REPAIRS}, "mtsf", {"k": 2}, method="moments"
     )
     assert found.parameters["mu"].value == pytest.approx(3 / REPAIRS.mean())
     assert found.held == {"lambda": 0.1, "k": 2}
@@ -90,18 +90,18 @@ def two_states(clock, **parameters):
 def test_a_model_needs_no_values():
     bare = two_states("weibull(k, c)", **{"lambda": {}, "k": {}, "c": {}})
     shape, _, scale = stats.weibull_min.fit(REPAIRS, floc=0)
-    found = estimate(bare, "availability", {"lambda": LIVES, "repair": REPAIRS})
+    found = estimate(bare, {"lambda": LIVES, "repair": REPAIRS}, "availability")
     mean = scale * special.gamma(1 + 1 / shape)
     assert found.values["availability"] == pytest.approx(1 / (1 + mean / LIVES.mean()), rel=1e-4)
     with pytest.raises(InputError, match="no value for lambda"):
-        estimate(bare, "availability", {"repair": REPAIRS})
+        estimate(bare, {"repair": REPAIRS}, "availability")
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "moments"}, {"interval": "bootstrap"}])
 def test_an_estimated_erlang_shape_is_then_held(options):
     staged = two_states("erlang(k, mu)", **{"lambda": 1, "k": {}, "mu": {}})
     times = np.random.default_rng(0).gamma(3, 0.5, 500)
-    found = estimate(staged, "mean_down_time", {"repair": times}, **options)
+    found = estimate(staged, {"repair": times}, "mean_down_time", **options)
     assert found.parameters["k"].value == 3
     assert found.stderr["mean_down_time"] == pytest.approx(times.mean() / 1500**0.5, rel=0.03)
     assert "taken as known" in found.notes[0]
@@ -109,19 +109,19 @@ def test_an_estimated_erlang_shape_is_then_held(options):
 
 def test_probabilities_that_sum_to_one_are_one_unknown():
     mixed = two_states("hyperexponential([p, q], [1, 20])", **{"lambda": 1, "p": 0.5, "q": 0.5})
-    found = estimate(mixed, "availability", {"repair": REPAIRS}, method="moments")
+    found = estimate(mixed, {"repair": REPAIRS}, "availability", method="moments")
     assert found.parameters["p"].value == pytest.approx((REPAIRS.mean() - 0.05) / 0.95)
 
 
 def test_infinite_and_constant_measures_are_explained():
-    found = estimate(model("age_replacement"), ["mtsf", "availability"], {"life": LIVES * 500})
+    found = estimate(model("age_replacement"), {"life": LIVES * 500}, ["mtsf", "availability"])
     assert found.interval == {"mtsf": (np.inf, np.inf), "availability": (1, 1)}
     assert "mtsf is infinite" in found.notes[0]
     assert "no width" in found.notes[1]
 
 
 def test_a_column_that_may_be_misnamed_is_pointed_out():
-    assert "name it repair" in estimate(model("cold_standby"), "mtsf", ONE_UNIT).notes[0]
+    assert "name it repair" in estimate(model("cold_standby"), ONE_UNIT, "mtsf").notes[0]
 
 
 def pairs(unit, size, seed=0):
@@ -132,7 +132,7 @@ def pairs(unit, size, seed=0):
 
 def test_the_marshall_olkin_moment_estimator_has_its_covariance_term(dependent):
     x, y, data = pairs(dependent(), 200)
-    found = estimate(dependent(), "availability", data, method="moments")
+    found = estimate(dependent(), data, "availability", method="moments")
     a, b, c = x.mean(), y.mean(), found.parameters["l3"].value
     variance = 2 * a**2 * b**2 / (a + b) ** 4 * (1 - c * a * b / (a + b - c * a * b))
     assert found.values["availability"] == pytest.approx(a / (a + b))
@@ -142,7 +142,7 @@ def test_the_marshall_olkin_moment_estimator_has_its_covariance_term(dependent):
 
 def test_the_marshall_olkin_likelihood_equations(dependent):
     x, y, data = pairs(dependent(), 200)
-    found = estimate(dependent("marshall_olkin(1, 1, 1)"), "availability", data)
+    found = estimate(dependent("marshall_olkin(1, 1, 1)"), data, "availability")
     a, b, c = (p.value for p in found.parameters.values())
     first, second, tied = (x < y).sum(), (x > y).sum(), (x == y).sum()
     assert first / a + second / (a + c) == pytest.approx(x.sum())
@@ -154,7 +154,7 @@ def test_the_marshall_olkin_likelihood_equations(dependent):
 @pytest.mark.parametrize("law", ["marshall_olkin(l1, l2, l3)", "downton(l1, l2, l3)"])
 def test_negative_dependence_ends_at_independence(dependent, law, method):
     data = {"life": [1, 2, 3, 4], "repair": [2.5, 0.4, 0.1, None]}
-    found = estimate(dependent(law, 0.5), "availability", data, method=method)
+    found = estimate(dependent(law, 0.5), data, "availability", method=method)
     assert [x.value for x in found.parameters.values()] == pytest.approx([0.4, 1, 0], rel=1e-5)
     assert found.stderr["availability"] == pytest.approx(10 / 49 * np.sqrt(1 / 4 + 1 / 3), rel=1e-4)
     assert "end of its range" in found.notes[0]
@@ -162,12 +162,12 @@ def test_negative_dependence_ends_at_independence(dependent, law, method):
 
 def test_half_a_pair_does_not_identify_the_common_shock(dependent):
     with pytest.raises(InputError, match="l1, l3 cannot be told apart"):
-        estimate(dependent(), None, {"life": LIVES})
+        estimate(dependent(), {"life": LIVES})
 
 
 def test_bands_for_one_unit():
     t, a, b = np.array([0, 0.2, 1, 3]), 1 / LIVES.mean(), 1 / REPAIRS.mean()
-    found = estimate(model("one_unit"), None, ONE_UNIT, t=t)
+    found = estimate(model("one_unit"), ONE_UNIT, t=t)
 
     def availability(logs):
         x, y = np.exp(logs)
@@ -186,8 +186,8 @@ def test_a_posterior_band_for_reliability():
     priors = {"lambda": "gamma(2, 2)"}
     found = estimate(
         model("one_unit"),
-        "reliability",
         {"lambda": LIVES},
+        "reliability",
         t=1,
         bayes=True,
         priors=priors,
@@ -201,7 +201,7 @@ def test_a_posterior_band_for_reliability():
 def test_the_bootstrap_finds_the_exact_f_interval(law):
     data = {"lambda": LIVES, "repair": REPAIRS}
     found = estimate(
-        model("one_unit", repair=law), "availability", data, interval="bootstrap", draws=20_000
+        model("one_unit", repair=law), data, "availability", interval="bootstrap", draws=20_000
     )
     odds = LIVES.mean() / REPAIRS.mean() * stats.f(24, 24).ppf([0.025, 0.975])
     assert found.interval["availability"] == pytest.approx(odds / (1 + odds), abs=0.005)
@@ -210,7 +210,7 @@ def test_the_bootstrap_finds_the_exact_f_interval(law):
 def test_the_bootstrap_keeps_the_censoring():
     times = np.random.default_rng(0).exponential(1, 400)
     data = {"lambda": [x if x < 0.3 else "0.3+" for x in times]}
-    found = estimate(model("one_unit"), "mtsf", data, interval="bootstrap", draws=1500)
+    found = estimate(model("one_unit"), data, "mtsf", interval="bootstrap", draws=1500)
     expected = found.values["mtsf"] / np.sqrt((times < 0.3).sum())
     assert found.stderr["mtsf"] == pytest.approx(expected, rel=0.08)
 
@@ -219,9 +219,7 @@ def test_the_bootstrap_keeps_the_censoring():
 def test_exact_and_sampled_posteriors_match_the_beta_law(law):
     priors = {"lambda": "gamma(2, 2)", "mu": "gamma(3, 1)"}
     data = {"lambda": LIVES, "repair": REPAIRS}
-    found = estimate(
-        model("one_unit", repair=law), None, data, bayes=True, priors=priors, draws=60_000
-    )
+    found = estimate(model("one_unit", repair=law), data, bayes=True, priors=priors, draws=60_000)
     ratio, beta = (1 + REPAIRS.sum()) / (2 + LIVES.sum()), stats.beta(15, 14)
 
     def availability(share):
@@ -242,8 +240,8 @@ def test_a_posterior_in_two_unknowns_against_a_grid():
     priors = {"repair_mu": "normal(-1, 0.5)", "repair_sigma": "uniform(0.5, 1.5)"}
     found = estimate(
         model("one_unit", repair="lognormal(0, 1)"),
-        "availability",
         {"repair": REPAIRS},
+        "availability",
         bayes=True,
         priors=priors,
     )
@@ -260,20 +258,20 @@ def test_a_posterior_in_two_unknowns_against_a_grid():
 
 def test_a_prior_serves_where_there_are_no_failures_or_no_data():
     priors = {"lambda": "gamma(1, 2)", "mu": "uniform(2, 4)"}
-    found = estimate(model("one_unit"), "mtsf", {"lambda": ["3+", "5+"]}, bayes=True, priors=priors)
+    found = estimate(model("one_unit"), {"lambda": ["3+", "5+"]}, "mtsf", bayes=True, priors=priors)
     assert [x.value for x in found.parameters.values()] == pytest.approx([0.1, 3], rel=0.01)
     assert "drawn from its prior" in found.notes[0]
     assert "may not exist" in found.notes[1]
 
 
 def test_data_in_the_place_of_the_measures():
-    with pytest.raises(InputError, match="measures, then data"):
-        estimate(model("one_unit"), "one_unit.csv", "mtsf")
+    with pytest.raises(InputError, match="data, then measures"):
+        estimate(model("one_unit"), "mtsf", "one_unit.csv")
 
 
 def test_the_seed_fixes_the_draws():
     results = [
-        estimate(model("one_unit"), "mtsf", ONE_UNIT, bayes=True, draws=500, seed=x).values
+        estimate(model("one_unit"), ONE_UNIT, "mtsf", bayes=True, draws=500, seed=x).values
         for x in (1, 1, 2)
     ]
     assert results[0] == results[1] != results[2]
@@ -289,7 +287,7 @@ def test_the_seed_fixes_the_draws():
 )
 def test_posteriors_that_are_refused(law, error, message):
     with pytest.raises(error, match=message):
-        estimate(model("one_unit", repair=law), "mtsf", {"repair": REPAIRS}, bayes=True)
+        estimate(model("one_unit", repair=law), {"repair": REPAIRS}, "mtsf", bayes=True)
 
 
 @pytest.mark.parametrize(
@@ -307,4 +305,4 @@ def test_posteriors_that_are_refused(law, error, message):
 )
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
-        estimate(model("one_unit"), "mtsf", ONE_UNIT, **options)
+        estimate(model("one_unit"), ONE_UNIT, "mtsf", **options)

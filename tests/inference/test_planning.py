@@ -123,7 +123,7 @@ def test_fishers_information_against_quadrature(text, peer):
 def test_expected_information_is_what_a_large_sample_shows(dependent, law):
     unit = dependent(law, 0.5)
     x, y = unit.at_values().pairs[0].law.sample(np.random.default_rng(0), 40_000, approximate)
-    seen = symrel.estimate(unit, [A, "l3"], {"life": x, "repair": y})
+    seen = symrel.estimate(unit, {"life": x, "repair": y}, [A, "l3"])
     assert plan(unit, [A, "l3"], n=40_000).stderr == pytest.approx(seen.stderr, rel=0.03)
 
 

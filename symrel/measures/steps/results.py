@@ -122,7 +122,7 @@ class Results:
 
     def conditions(self) -> list[str]:
         """Under which the closed forms hold, in LaTeX."""
-        conditions = (x for formula in self.formulas.values() for x in formula._holds_if)
+        conditions = (x for formula in self.formulas.values() for x in formula.holds_if)
         return [x.latex(self._derivation.letters.notation) for x in dict.fromkeys(conditions)]
 
     @cached_property

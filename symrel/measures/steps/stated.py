@@ -26,7 +26,7 @@ def stated_steps(model: Model, letters: Letters, measures: list[Expr]) -> Steps:
     steps.shared["definitions"] = [x for x in given if x.left in system.definitions]
     steps.unknowns = [x for x in given if x.left in system.unknowns]
     # Without its definitions, the system is solved in terms of their names.
-    outline = model._copy(equations=Frozen({x.left.value: x.sides[0] for x in steps.unknowns}))
+    outline = model.changed(equations=Frozen({x.left.value: x.sides[0] for x in steps.unknowns}))
     for measure in measures:
         name = "reliability" if measure.value[0] == "mtsf" else measure.value[0]
         if name in model.transforms:

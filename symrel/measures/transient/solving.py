@@ -111,7 +111,7 @@ class _Regenerative(Inverted):
         lost = set(model.states) - set(reachable(sources, earning))
         lost |= set(model.failed if chain.stopped else ())
         with ctx.workprec(56):
-            rate = Tail(model._copy(failed=tuple(lost))).rate()
+            rate = Tail(model.changed(failed=tuple(lost))).rate()
         dead = [i for i, node in enumerate(chain.nodes) if node.state in lost]
         if not rate > 0:
             return None

@@ -35,7 +35,7 @@ class Estimation:
         self._measures = list(derivation.roots)
         self.estimates = None
         if data is not None:
-            self.estimates = estimate(self._model, self._measures, data, seed=seed)
+            self.estimates = estimate(self._model, data, self._measures, seed=seed)
         self.method: Method = "ml"
         self.delta: Delta | None = None
         self.obstacle = "the closed forms are not given"
