@@ -114,7 +114,7 @@ def solve(
     results = certain(partial(compute, rest), digits or usual, bits) if rest else {}
     if limited:
         with ctx.workprec(200):
-            results |= {x: _limited(x, y, digits) for x, y in compute(limited).items()}
+            results |= {x: _limited(x, balls.real(y), digits) for x, y in compute(limited).items()}
     return {name: results[name] for name in roots}
 
 
