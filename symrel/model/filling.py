@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from symrel.errors import InputError
+from symrel.errors import InputError, listing
 from symrel.expression.nodes import OF_CLOCK, ZERO, Expr, add, exp, integral
 from symrel.expression.walk import find, fresh_dummy, rewrite
 from symrel.model.laws import General, Law
@@ -27,7 +27,14 @@ def fill(roots: Iterable[Expr], laws: Mapping[str, Law], integrals: bool) -> lis
         tilted = law.tilted(x, order) or (_by_integral(law, x, order) if integrals else None)
         return (-1) ** order * tilted if tilted else node
 
-    return rewrite(roots, rule)
+    try:
+        return rewrite(roots, rule)
+    except ZeroDivisionError:
+        known = listing(f"{name} = {law!r}" for name, law in laws.items())
+        raise InputError(
+            f"a transform or a mean divides by zero under {known}. Check the law's arguments,"
+            " and where lst() is taken."
+        ) from None
 
 
 def _at_time(law: Law, node: Expr) -> Expr:

@@ -42,7 +42,7 @@ def of_lifetime(experiment: Experiment, measures: Sequence[Expr], events: int) -
         size = events * _PILOT_PATHS // (experiment.events - before + _PILOT_PATHS)
         times = experiment.lifetimes(min(max(size, _PILOT_PATHS), _MOST_PATHS), 5 * most_steps)
     if np.isinf(times).any():
-        return Estimators(dict.fromkeys(measures, np.full(2, np.inf)))
+        return Estimators(dict.fromkeys(measures, np.full(2, np.inf)), set(measures))
     found = {"mtsf": times, "ttf_variance": _products(times, times)}
     doubt = "failures are too rare to see one on every path" if np.isnan(times).any() else ""
     return Estimators({measure: found[measure.value[0]] for measure in measures}, doubt=doubt)
@@ -188,6 +188,6 @@ def _products(x: Array, y: Array) -> Array:
 def _quotient(top: Array, bottom: Array) -> Array:
     """Values whose mean is the ratio of the means, and whose spread is that of the ratio."""
     if not bottom.any():
-        return np.full(top.size, np.nan)
+        return np.full(top.size, np.inf if top.any() else np.nan)
     ratio = top.mean() / bottom.mean()
     return ratio + (top - ratio * bottom) / bottom.mean()

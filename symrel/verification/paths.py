@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from symrel.errors import warn
+from symrel.errors import UnsupportedError, warn
+from symrel.expression.nodes import ZERO, Expr
 from symrel.model.laws import General
 from symrel.model.model import Model, general_law_error
 from symrel.model.parts import Pair, Transition
 
 Array = Any
+_LARGEST = 1e70  # of a value and its inverse, so that the variance of a variance is a double
 _TIE = 1e-12  # relative; fixed times closer than this fire at the same instant
 
 
@@ -25,7 +27,7 @@ class Rules:
     """The model as arrays. A *source* of events is a clock, or last of all the rates together."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.value = model, cache(model.number)
+        self.model, self.value = model, cache(self._number)
         self.index = {state: i for i, state in enumerate(model.states)}
         self.clocks = list(dict.fromkeys(x.clock for x in model.transitions if x.clock))
         for name in self.clocks:
@@ -52,6 +54,17 @@ class Rules:
         )
         bounded = (model.clocks[name].law.support for name in self.clocks)
         self.fixed_times = sum(low is high for low, high in bounded)
+
+    def _number(self, expression: Expr) -> float:
+        value = self.model.number(expression)
+        if abs(value) > _LARGEST or (abs(value) < 1 / _LARGEST and self._is_nonzero(expression)):
+            raise UnsupportedError(
+                f"{expression!r} is too large or too small to simulate. Change the unit of time."
+            )
+        return value
+
+    def _is_nonzero(self, expression: Expr) -> bool:
+        return self.model.constants([expression]) != [ZERO]
 
     def _group(self, state: str, clock: str | None) -> int:
         source = self.clocks.index(clock) if clock else len(self.clocks)

@@ -23,6 +23,7 @@ from symrel.verification.paths import Rules
 
 EVENTS = 4_000_000
 _LEAST_EVENTS = 100_000
+_FEW = "too few paths saw it vary"
 _TELLING_PATHS = 100  # fewer paths than this that differ make a standard error a guess
 
 
@@ -144,11 +145,14 @@ def _estimate(root: Expr, runs: list[Estimators], times: Any) -> tuple[Any, Any,
             for x, slope in zip(leaves, slopes, strict=True)
             if x in run.values
         ]
-        if not own or np.isinf(value).all():
+        if not own:
+            continue
+        varies = times is None and not run.constant.issuperset(x for x in leaves if x in run.values)
+        if np.isinf(value).all():
+            doubt = doubt or (_FEW if varies else "")
             continue
         linear = np.sum([values * slope for values, slope in own], axis=0)
         variance += np.var(linear, axis=0, ddof=1) / len(linear)
-        varies = times is None and not run.constant.issuperset(x for x in leaves if x in run.values)
         doubt = doubt or run.doubt or (_rarity(linear) if varies else "")
     error = np.sqrt(variance) + np.zeros_like(value)
     return (float(value), float(error), doubt) if times is None else (value, error, doubt)
@@ -158,5 +162,5 @@ def _rarity(values: Any) -> str:
     """A doubt if only a few paths saw anything happen."""
     unusual = ~np.isclose(values, np.median(values), rtol=1e-11, atol=0)
     if np.isnan(values).any() or unusual.sum() < min(_TELLING_PATHS, values.size // 2):
-        return "too few paths saw it vary"
+        return _FEW
     return ""

@@ -79,8 +79,8 @@ def _simulation(
         detail = f"{seen:.6g} ± {error:.2g} against the formula's {claimed:.6g}"
         share = root.op == "measure" and root.value[0] in _SHARES
         scale = min(claimed, 1 - claimed) if share else abs(claimed)
-        if name in result.doubts:
-            yield Check(title, "inconclusive", result.doubts[name])
+        if name in result.doubts or math.isnan(seen):
+            yield Check(title, "inconclusive", result.doubts.get(name, "it has no estimate"))
         elif math.isinf(seen) or math.isinf(claimed):
             yield Check(title, "passed" if seen == claimed else "failed", detail)
         elif abs(seen - claimed) > critical * error + 1e-9 * abs(claimed):

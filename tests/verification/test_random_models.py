@@ -1,10 +1,11 @@
 """Formula, numeric route and phase expansion agree on random models."""
 
 import pytest
-from hypothesis import given, settings
-from strategies import PHASE_LAWS, models
+from hypothesis import given, reject, settings
+from strategies import PHASE_LAWS, models, two_clock_models
 
 import symrel
+from symrel.verification import simulating
 from symrel.verification.numerics import numerical_route
 from symrel.verification.points import points
 
@@ -36,3 +37,15 @@ def test_formula_equals_quadrature_with_lu(model):
     formulas = {name: formula.inlined for name, formula in symrel.derive(model).items()}
     check = numerical_route(formulas, [next(points(model, [], seed=0))])
     assert check.outcome == "passed", check.detail
+
+
+@settings(max_examples=15)
+@given(two_clock_models())
+def test_two_clocks_are_solved_as_they_are_simulated(model):
+    try:
+        exact = symrel.evaluate(model, ["availability", "g_fires"])
+    except symrel.UnsupportedError:
+        reject()
+    seen = simulating.run(model, list(exact), seed=0, events=200_000)
+    for name in exact.keys() - seen.doubts.keys():
+        assert abs(seen.values[name] - exact[name]) <= 5 * seen.stderr[name] + 1e-9

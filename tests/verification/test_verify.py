@@ -106,3 +106,13 @@ def test_a_corrupt_limit_of_equations_fails(monkeypatch):
     original = equations.laurent
     monkeypatch.setattr(equations, "laurent", lambda *given: (original(*given)[0], [ONE]))
     assert outcomes(symrel.verify(model("equations"), "mtsf"))["numerical route"] == "failed"
+
+
+def test_a_period_that_never_ends():
+    result = symrel.verify(model("age_replacement"), "mean_up_time")
+    assert outcomes(result)["simulation of mean_up_time"] == "passed"
+
+
+def test_values_beyond_doubles_are_not_simulated():
+    result = symrel.verify(model("one_unit"), "mtsf", {"lambda": 1e300})
+    assert list(outcomes(result).values()) == ["passed", "passed", "inconclusive"]
