@@ -14,7 +14,7 @@ from symrel.measures.evaluating import require_digits
 from symrel.measures.grids import grid
 from symrel.measures.over_time import moving, requested_over_time
 from symrel.measures.planning import Measures
-from symrel.measures.transient.combining import Functions
+from symrel.measures.transient.combining import Functions, by_complements
 from symrel.measures.transient.solving import first_atom
 from symrel.model.model import Model
 from symrel.model.parts import Frozen
@@ -62,9 +62,14 @@ def curve(
         functions = Functions(model, roots)
         usual = _WITH_DELAYS if functions.delays else _SMOOTH
         tolerance = usual if digits is None else 10.0 ** -min(digits, 300)
-        found = functions(times, cumulative, max(tolerance, 10.0**-_DOUBLE_DIGITS))
-        if digits is not None and digits > _DOUBLE_DIGITS:
-            found |= functions.precise(times, cumulative, digits, found)
+        found = _estimates(functions, times, cumulative, tolerance, digits)
+        for name, root in roots.items():
+            rows = found[name].misses(tolerance) & (times > 0)
+            if rows.any() and (other := by_complements(model, root)) is not root:
+                again = Functions(model, {name: other})
+                found[name].improve(
+                    rows, _estimates(again, times[rows], cumulative, tolerance, digits)[name]
+                )
         for name, estimate in found.items():
             _judge(name, times, estimate, tolerance, bool(functions.delays))
         if not cumulative:
@@ -77,6 +82,15 @@ def curve(
         Frozen({name: x.error for name, x in found.items()}),
         cumulative,
     )
+
+
+def _estimates(
+    functions: Functions, times: Array, cumulative: bool, tolerance: float, digits: int | None
+) -> dict[str, Estimate]:
+    found = functions(times, cumulative, max(tolerance, 10.0**-_DOUBLE_DIGITS))
+    if digits is not None and digits > _DOUBLE_DIGITS:
+        found |= functions.precise(times, cumulative, digits, found)
+    return found
 
 
 def _times(given: Any) -> Array:

@@ -19,7 +19,7 @@ from symrel.kernel.conditions import Condition, differing
 from symrel.kernel.kernel import Kernel
 from symrel.measures import forms
 from symrel.measures.forms import Solution
-from symrel.measures.over_time import linear_form, moving, stated_transform
+from symrel.measures.over_time import RELIABILITY, linear_form, moving, stated_transform
 from symrel.measures.planning import OF_TAIL, Kernels, Plan, kernels
 from symrel.measures.problems import LongRun, Problem, Totals
 from symrel.measures.rewards import END, Reward, reward_of, time_in
@@ -31,7 +31,6 @@ from symrel.model.vocabulary import measure as named
 
 _INVERTED_TERMS = 2500  # of a transform whose function of time is written out
 _INVERTIBLE = Budget(terms=20 * _INVERTED_TERMS, products=5_000_000)  # so that it gives up early
-_RELIABILITY = named("reliability")
 
 Conditions = list[Condition]
 
@@ -89,7 +88,7 @@ def _transforms(model: Model, measures: Sequence[Expr], expanded: bool) -> Itera
         if (stated := stated_transform(model, measure)) is not None:
             ratio = as_ratio(model.fill([stated.expression()])[0])
             yield Solution({measure: ratio if expanded else factored(ratio)})
-        elif measure is _RELIABILITY:
+        elif measure is RELIABILITY:
             yield solve(True, {measure: time_in(model.states)})
         elif measure.value[0] in OF_TIME:
             yield _two_times(model, measure, expanded)
@@ -208,13 +207,13 @@ def _two_times(model: Model, measure: Expr, expanded: bool) -> Solution:
 def _tail(model: Model, measures: Sequence[Expr]) -> Solution:
     """The decay rate is R*(s)'s first pole, and a quasi-stationary probability P*/R* there."""
     rewards = {x: time_in(x.value[1:]) for x in measures if x.value[0] == "quasi"}
-    rewards[_RELIABILITY] = time_in(model.states)
+    rewards[RELIABILITY] = time_in(model.states)
     if model.kind == "equations":
-        (solution,) = _transforms(model, [_RELIABILITY], True)
+        (solution,) = _transforms(model, [RELIABILITY], True)
     else:
         solution = _as_fraction(model, lambda kernel: Totals(kernel(True).at(S), rewards))
     ratios = {x: y for x, y in solution.results.items() if isinstance(y, Ratio)}
-    whole, notes = ratios.pop(_RELIABILITY), list(solution.conditions)
+    whole, notes = ratios.pop(RELIABILITY), list(solution.conditions)
     endless = model.kind != "equations" and Totals(kernels(model)(True), rewards).known
     if endless and ratios and not _is_rational(whole):
         raise UnsupportedError("quasi is a long-run probability here. Use `symrel eval`.")

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from symrel.algebra.rational import Ratio, as_ratio
 from symrel.errors import InputError
 from symrel.expression.calculus import differentiate
-from symrel.expression.nodes import ZERO, Expr, add
+from symrel.expression.nodes import ZERO, Expr, S, add
 from symrel.expression.walk import find, substitute
 from symrel.measures import equations
 from symrel.measures.planning import OF_TAIL, Measures, requested
@@ -16,8 +16,12 @@ from symrel.measures.rewards import reward_of
 from symrel.model.dependence import is_one_unit, one_unit_transforms
 from symrel.model.model import Model
 from symrel.model.vocabulary import OF_COUNTS
+from symrel.model.vocabulary import measure as named
 
 _SCALARS = ("mtsf", "ttf_variance", *PERIOD_MEANS, *OF_TAIL, *OF_COUNTS)
+
+RELIABILITY = named("reliability")
+UNRELIABILITY = named("1 - reliability")  # found without that subtraction. No user can name it.
 
 
 def moving(roots: Iterable[Expr]) -> list[Expr]:
@@ -40,6 +44,8 @@ def requested_over_time(model: Model, measures: Measures) -> dict[str, Expr]:
 
 def stated_transform(model: Model, measure: Expr) -> Ratio | None:
     """A transform that comes from no kernel: from [equations], or from one unit's joint law."""
+    if model.kind == "equations" and measure is UNRELIABILITY:
+        return as_ratio(1 / S - equations.transform(model, "reliability").expression())
     if model.kind == "equations":
         equations.require_stated(measure)
         return equations.transform(model, measure.value[0])

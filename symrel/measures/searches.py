@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from flint import arb, arb_mat, ctx
 
-from symrel.errors import InputError, LimitError
+from symrel.errors import InputError, LimitError, warn
 from symrel.expression.nodes import INF, OF_CLOCK, ZERO, Expr, dummy
 from symrel.expression.walk import find
 from symrel.kernel.kernel import Kernel, short_phase_clocks
@@ -24,6 +24,7 @@ from symrel.numeric.ball_rows import BallRows
 from symrel.numeric.quadrature import Ball
 
 _BALL_STATES = 100  # the most whose matrix exponential is taken in balls
+_NEGLIGIBLE = 1e-9  # an interval may be longer than a fixed life, and its chance exactly 0
 _DECAY = named("decay_rate")
 
 
@@ -115,7 +116,11 @@ class _Stationary(Search):
         else:
             earned = {point: arb(*pair) for point, pair in self._sampled.items()}
         found |= {name: earned.get(point, arb(0)) for point, name in self._earned.items()}
-        return self._problem.solve(BallRows(found))
+        value = self._problem.solve(BallRows(found))[self._measure]
+        if self.in_doubles and value.contains(0) and 0 < value.rad() < _NEGLIGIBLE:
+            warn(f"{self._measure!r} is given as 0: it is less than {2 * float(value.rad()):.1g}.")
+            value = arb(0)
+        return {self._measure: value}
 
     def _from_each(self, found: dict[Expr, Ball]) -> dict[int, Ball]:
         """In a Markov chain, the chance of a good interval from each node."""

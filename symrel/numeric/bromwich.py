@@ -17,12 +17,13 @@ import numpy as np
 from symrel import progress
 from symrel.numeric.estimates import Array, Estimate
 from symrel.numeric.fourier import DAMPING, Series
-from symrel.numeric.kinks import Kinks, TooManyKinksError
+from symrel.numeric.kinks import Kinks, TooManyKinksError, first_sums
 
 _AIM = 1e-10  # the relative error sought while further levels are cheap
 _CHEAP_LEVELS = 5
 _CYCLES = 64  # after so many, an oscillation is above the lowest octave and can be followed
-_PROBES = 0.5 + (np.arange(1, 25) * (math.sqrt(5) - 1) / 2 % 1) / 2
+_LONG = 4 * _CYCLES  # times a cycle: a stage after which that cycle may begin unnoticed
+_PROBES = 0.5 + (np.arange(1, 41) * (math.sqrt(5) - 1) / 2 % 1) / 2  # of a span
 _CHUNK = 4096
 
 
@@ -51,6 +52,10 @@ class Transform:
         """Whether a cycle of stages about this short may be run through many times in a row."""
         return True
 
+    def restarted(self, length: float) -> Transform | None:
+        """The functions as they go on after a stage longer than this: several for each column."""
+        return None
+
     def at_zero(self) -> Estimate:
         """The functions' limits at 0."""
         raise NotImplementedError
@@ -64,6 +69,7 @@ class Line:
     ) -> None:
         self.transform, self._power, self._damping = transform, int(cumulative), damping
         self._samples: dict[Series, Estimate] = {}
+        self._restarts: dict[float, Line] = {}
         self._lasting: dict[float, tuple[float, Array]] = {}
 
     def __call__(self, times: Array, tolerance: float) -> Estimate:
@@ -80,6 +86,7 @@ class Line:
         frequency, amplitude = self._oscillation(series)
         first = min(series.level(frequency), most)
         unseen = amplitude if series.level(frequency) > most else 0
+        unseen = unseen + self._begun_late(series, times)
         aliases = self._aliases(series, times)
         best, open_ = Estimate.unknown(*aliases.shape), np.arange(len(times))
         kinks = Kinks(self.transform, series, self._power) if self.transform.has_delays else None
@@ -143,6 +150,28 @@ class Line:
             self._lasting[series.span] = frequency, amplitude
         return self._lasting[series.span]
 
+    def _begun_late(self, series: Series, times: Array) -> Array:
+        """The amplitude of a cycle that is too fast to be seen, and may follow a long stage."""
+        transform, rhythms = self.transform, sorted(set(self.transform.rhythms))
+        found = np.zeros((len(times), transform.columns))
+        fast = [x for x in rhythms if series.level(3 * np.pi / x) > transform.most_level]
+        fast = [x for x in fast if _LONG * x < rhythms[-1]]
+        cycle = max(filter(transform.repeats, fast), default=0)
+        waits = [x for x in rhythms if x > _LONG * cycle > 0]
+        if not (waits and (restarted := transform.restarted(_LONG * cycle))):
+            return found
+        if cycle not in self._restarts:
+            self._restarts[cycle] = Line(restarted, bool(self._power), self._damping)
+        starts = np.array(first_sums(waits, series.span))
+        last = starts[np.searchsorted(starts, times * (1 + 1e-12), "right") - 1]
+        ages = np.maximum((times - last) % waits[0], 2 * _CYCLES * cycle)
+        for aged, members in Series.groups(ages, self._damping):
+            frequency, amplitude = self._restarts[cycle]._oscillation(aged)
+            if series.level(frequency) > transform.most_level:
+                largest = amplitude.reshape(-1, transform.columns).max(axis=0)
+                found[members] = np.outer(last[members] > 0, largest)
+        return found
+
     def _survivor(self, series: Series) -> tuple[float, Array]:
         """What still oscillates over a span. A mode that has died out does not return."""
         top, amplitude = self._oscillation(series)
@@ -157,5 +186,5 @@ class Line:
             octave = abs(fine - coarse)
             if (octave > 4 * noise).any():
                 frequency = min(top, series.cutoff(level))
-                amplitude = amplitude + 2 * octave.max(axis=0)
+                amplitude = amplitude + 2 * octave[_PROBES > 0.75].max(axis=0)  # what is left
         return frequency, amplitude

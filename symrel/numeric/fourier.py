@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import erf
@@ -63,8 +64,8 @@ class Series:
 
     def filtered(self, transform: Array, level: int, times: Array) -> Array:
         """The complex sum at a level. Its real part is f, blurred."""
-        s = self.nodes(level)
-        return self.sum(transform[: len(s)] * self.filter(s, level)[:, None], times)
+        weights = _own_filter(level)
+        return self.sum(transform[: len(weights)] * weights, times)
 
     def sum(self, terms: Array, times: Array) -> Array:
         """The trapezoidal rule over the upper half line, by time and column."""
@@ -85,3 +86,10 @@ class Series:
 
     def _scale(self, times: Array) -> Array:
         return 2 / self.period * np.exp(self.abscissa * times)[:, None]
+
+
+@cache
+def _own_filter(level: int) -> Array:
+    """The filter at a series' own nodes, as a column. It is the same for every span."""
+    series = Series(1.0)
+    return series.filter(series.nodes(level), level)[:, None]

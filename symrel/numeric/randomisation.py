@@ -8,6 +8,7 @@ exp(Q/q) is squared instead, which takes log2(qt) dense products.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,15 +28,24 @@ class Randomised:
 
     def __init__(self, rates: Any, leaks: Array) -> None:
         self.size = len(leaks)
-        # The killed mass gets a state, so that every row can be held to a sum of 1.
-        moves = sparse.csr_array(sparse.hstack([rates, sparse.csr_array(leaks[:, None])]))
-        moves.resize(self.size + 1, self.size + 1)
-        exits = moves.sum(axis=1)
-        self.rate = float(exits.max()) or _NO_RATE
-        self._jump = sparse.csr_array((moves + sparse.diags_array(self.rate - exits)) / self.rate)
-        self._forward = sparse.csr_array(self._jump.T)
+        self._rates, self._leaks = rates, leaks
+        self._exits = np.append(rates.sum(axis=1) + leaks, 0)
+        self.rate = float(self._exits.max()) or _NO_RATE
         self._squares: list[Array] = []
         self._powers: Array | None = None  # the last start, times each power of P
+
+    @cached_property
+    def _jump(self) -> Any:
+        """P. The killed mass gets a state, so that every row can be held to a sum of 1."""
+        moves = sparse.csr_array(
+            sparse.hstack([self._rates, sparse.csr_array(self._leaks[:, None])])
+        )
+        moves.resize(self.size + 1, self.size + 1)
+        return sparse.csr_array((moves + sparse.diags_array(self.rate - self._exits)) / self.rate)
+
+    @cached_property
+    def _forward(self) -> Any:
+        return sparse.csr_array(self._jump.T)
 
     def seconds(self, times: Array) -> float:
         """Roughly how long `expected` takes."""
@@ -94,7 +104,7 @@ class Randomised:
 
     def reached(self, starts: list[int]) -> Array:
         """Whether each state can be reached, by start."""
-        return np.isfinite(shortest_path(self._jump > 0, indices=starts, unweighted=True))[:, :-1]
+        return np.isfinite(shortest_path(self._rates > 0, "D", indices=starts, unweighted=True))
 
     def rows(self, starts: list[int], times: Array) -> Array:
         """These rows of exp(Qt), by time, row and column."""

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 from flint import arb, ctx, fmpq
 
+from symrel.algebra.factoring import tidy
+from symrel.errors import LimitError
 from symrel.expression.calculus import differentiate
-from symrel.expression.nodes import INF, Expr, T, add, number
-from symrel.expression.walk import find
+from symrel.expression.nodes import INF, Expr, T, add, call, number
+from symrel.expression.walk import find, rewrite, substitute
+from symrel.measures.complements import without_cancellation
 from symrel.measures.evaluating import solve
-from symrel.measures.over_time import linear_form, moving
+from symrel.measures.over_time import RELIABILITY, UNRELIABILITY, linear_form, moving
 from symrel.measures.planning import combined
 from symrel.measures.transient.solving import methods
 from symrel.model.model import Model, require_values
@@ -25,7 +29,7 @@ from symrel.numeric.panels import Panels, octaves
 from symrel.numeric.quadrature import Ball
 
 _FIRST_OCTAVE = 2.0**-30  # of the least time, where the quadrature of a curve starts to divide
-_CHANCES = ("reliability", "availability", "unavailability", "prob", *OF_TIME)
+_CHANCES = ("reliability", "availability", "unavailability", "prob", *OF_TIME, *UNRELIABILITY.value)
 
 
 class Functions:
@@ -135,10 +139,26 @@ class Functions:
                 rough, slack = doubles[name]
                 limit = (times == 0) & ((rough == 0) | ~np.isfinite(rough))
                 wrong = abs(value.astype(float) - rough) > 4 * (slack + EPSILON * abs(rough))
-                for i in np.flatnonzero(limit | wrong | ~np.isfinite(error.astype(float))):
+                for i in np.flatnonzero(limit | wrong | ~(error.astype(float) <= slack)):
                     value[i], error[i] = mpmath.mpf(rough[i]), mpmath.mpf(slack[i])
                 results[name] = Estimate(value, error)
         return results
+
+
+def by_complements(model: Model, root: Expr) -> Expr:
+    """The same function in terms that do not cancel while failure is rare."""
+    if not root.args:
+        return root
+
+    def log_near_one(node: Expr) -> Expr:
+        is_log = node.op == "log" and node.args[0] is RELIABILITY
+        return call("log1p", -UNRELIABILITY) if is_log else node
+
+    (root,) = rewrite(without_cancellation(model, [root]), log_near_one)
+    if RELIABILITY in moving([root]):
+        with suppress(LimitError):
+            return tidy(substitute(root, {RELIABILITY: 1 - UNRELIABILITY}))
+    return root
 
 
 def _integrated(root: Expr) -> Expr | None:

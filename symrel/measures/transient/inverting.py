@@ -17,31 +17,43 @@ from flint import arb, ctx
 
 from symrel.errors import UnsupportedError
 from symrel.expression.nodes import Expr, S
-from symrel.numeric import arrays, balls
+from symrel.numeric import balls
 from symrel.numeric.bromwich import Line, Transform
 from symrel.numeric.estimates import EPSILON, Array, Estimate
 from symrel.numeric.fourier import DAMPING, Series
 from symrel.numeric.quadrature import Ball, widen
-from symrel.numeric.talbot import degree_for, talbot
+from symrel.numeric.running import Runner
+from symrel.numeric.talbot import degree_for, talbot, talbot_in_doubles
 
 _ROUNDING = 1e-9  # an absolute error below this comes from rounding, which another line may cure
-_CONFIRMED = 1e-9  # the relative gap within which two inversions settle a value
-_TALBOT_TIMES = 2000
+_SETTLED = 1e-9  # the relative error within which a closed form needs no second try
 _USUAL_DEGREE = 400  # the most, unless the digits asked for need more
 _TILTS = 690 / 1.5 ** np.arange(11)  # times t; a greater one would overflow
 
 
 class _InDoubles(Transform):
-    """A closed form as it stands. It may cancel, so it can confirm a value but never give one."""
+    """A closed form as it stands, with errors that grow where its terms cancel."""
 
     most_level = 3
 
     def __init__(self, roots: Sequence[Expr]) -> None:
-        self._roots, self.columns = roots, len(roots)
+        self._run, self.columns = Runner(roots), len(roots)
 
-    def __call__(self, s: Array, horizon: float) -> Estimate:
-        value = np.stack([x + 0 * s for x in arrays.evaluate(self._roots, {S: s})], axis=1)
-        return Estimate(value, 16 * EPSILON * abs(value))
+    def __call__(self, s: Array, horizon: float = math.inf) -> Estimate:
+        found = self._run({S: s})
+        value = np.stack([x + 0 * s for x, _ in found], axis=1)
+        growth = np.stack([x + 0 * s.real for _, x in found], axis=1)
+        return Estimate(value, (14 + 2 * growth) * EPSILON * abs(value))
+
+    def inverse(self, times: Array, cumulative: bool, tolerance: float) -> Estimate:
+        """Talbot's value where the line confirms it, and else the line's own."""
+        value = talbot_in_doubles(lambda s: self(s).value / s[:, None] ** int(cumulative), times)
+        line = Line(self, cumulative)(times, tolerance)
+        gap = abs(value - line.value)
+        confirmed = gap <= line.error
+        return Estimate(
+            np.where(confirmed, value, line.value), line.error + np.where(confirmed, gap, 0)
+        )
 
 
 class Inverted:
@@ -77,14 +89,10 @@ class Inverted:
     def _later(self, times: Array, cumulative: bool, tolerance: float) -> Estimate:
         found = Estimate.unknown(len(times), self.transform.columns)
         calm = not self.transform.rhythms  # or else poles lie outside any usual contour
-        if calm and self.is_small and len(times) <= _TALBOT_TIMES and self._smooth:
-            value, error = _doubles(self._talbot(times, cumulative, degree_for(20)))
-            with suppress(UnsupportedError):
-                check = Line(_InDoubles(self._smooth), cumulative)(times, tolerance)
-                found.improve(
-                    ..., Estimate(value, error + 2 * abs(value - check.value) + check.error)
-                )
-        if (rows := found.misses(min(tolerance, _CONFIRMED)).any(axis=1)).any():
+        if calm and self.is_small and self._smooth:
+            with suppress(UnsupportedError):  # a sum over roots has no form in doubles
+                found.improve(..., _InDoubles(self._smooth).inverse(times, cumulative, tolerance))
+        if (rows := found.misses(min(tolerance, _SETTLED)).any(axis=1)).any():
             found.improve(rows, self._line(cumulative, DAMPING)(times[rows], tolerance))
 
         def small() -> Array:
@@ -126,10 +134,6 @@ class Inverted:
                 if not (open_ := open_[found.misses(tolerance)[open_, column]]).size:
                     break
 
-    def _talbot(self, times: Array, cumulative: bool, degree: int) -> list[list[Ball]]:
-        roots = [x / S if cumulative else x for x in self._smooth or ()]
-        return talbot(partial(balls.function, roots, S), list(times), degree)
-
     def _careful(self, times: Array, cumulative: bool, digits: int) -> list[list[Ball]] | None:
         """Talbot's values with their errors, on a contour that holds every pole that matters."""
         # After k cycles of n stages a harmonic is below exp(-20 k/n), and 0.6 degree/t is enclosed.
@@ -138,12 +142,14 @@ class Inverted:
         most = max(_USUAL_DEGREE, 10 * digits if digits > 20 else 0)
         if degree > most:
             return None
-        rows, found = self._talbot(times, cumulative, degree), [[arb.nan()]] * len(times)
+        roots = [x / S if cumulative else x for x in self._smooth or ()]
+        transforms = partial(balls.function, roots, S)
+        rows, found = talbot(transforms, list(times), degree), [[arb.nan()]] * len(times)
         open_ = list(range(len(times)))
         while open_ and degree <= most:
             degree = degree_for(0.75 * degree)
             with ctx.workprec(4 * degree):
-                finer = self._talbot(times[open_], cumulative, degree)
+                finer = talbot(transforms, list(times[open_]), degree)
                 for i, row in zip(open_, finer, strict=True):
                     found[i] = [widen(x, x - y) for x, y in zip(row, rows[i], strict=True)]
                     rows[i] = row

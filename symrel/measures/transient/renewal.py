@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -135,6 +136,17 @@ class Renewal(Transform):
             for target in row.exits.keys() & place.keys():
                 steps[place[point], place[target]] -= (row.exits[target] / total)[0].real
         return not splu(steps.tocsc()).solve(np.ones(len(rows))).max() < _FEW_RETURNS
+
+    def restarted(self, length: float) -> Transform:
+        """From each point that the end of such a stage leads to."""
+        long = (x for block in self.clocked if max(block.race.means) > length for x in block.slots)
+        targets = {slot.key for slot in long if slot.kind == "exit" and slot.key != END}
+        again = copy.copy(self)
+        again.starts = [
+            {point: 1.0} for point in sorted(targets) for _ in self.starts
+        ] or self.starts
+        again.columns = self._rewards * len(again.starts)
+        return again
 
     def _solve(self, s: Array, horizon: float) -> Estimate:
         rows = self._rows(s, horizon)

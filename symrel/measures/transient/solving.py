@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Protocol
 
@@ -15,7 +16,7 @@ from symrel.expression.nodes import Expr, S
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.kernel.kernel import Kernel
 from symrel.kernel.sampled import numbers_of
-from symrel.measures.over_time import stated_transform
+from symrel.measures.over_time import RELIABILITY, UNRELIABILITY, stated_transform
 from symrel.measures.problems import Totals
 from symrel.measures.rewards import Reward, reward_of, time_in
 from symrel.measures.searches import transient_kernel
@@ -58,12 +59,26 @@ def methods(model: Model, measures: Sequence[Expr]) -> list[tuple[list[Expr], Me
     if rewards := {x: reward for x in measures if (reward := reward_of(model, x))}:
         found.append((list(rewards), _of_rewards(kernel(False), list(rewards.values()))))
     for measure in measures:
-        if measure.value[0] == "reliability":
+        if measure is RELIABILITY:
             found.append(([measure], _of_rewards(kernel(True), [time_in(model.states)])))
+        elif measure is UNRELIABILITY:
+            absorbed = transient_kernel(_absorbing(model), stopped=False)
+            found.append(([measure], _of_rewards(absorbed, [time_in(model.failed)])))
         elif measure.value[0] in OF_TIME:
             method = _TwoTimes if kernel(False).windows else _MarkovTwoTimes
             found.append(([measure], method(kernel(False), measure)))
     return found
+
+
+def _absorbing(model: Model) -> Model:
+    """The model in which nothing leaves a failed state, and no clock waits there."""
+    failed = set(model.failed)
+    clocks = {
+        name: replace(clock, paused_in=tuple(x for x in clock.paused_in if x not in failed))
+        for name, clock in model.clocks.items()
+    }
+    moves = tuple(x for x in model.transitions if x.source not in failed)
+    return model.changed(clocks=clocks, transitions=moves)
 
 
 def _of_rewards(kernel: Kernel, rewards: list[Reward]) -> Method:

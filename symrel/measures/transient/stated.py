@@ -6,6 +6,7 @@ at a precision that rises until the results have a double's digits.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -20,7 +21,7 @@ from symrel.algebra.exponentials import rational_poles
 from symrel.algebra.rational import Polynomial, Ratio, as_ratio, generators
 from symrel.errors import UnsupportedError
 from symrel.expression.calculus import differentiate
-from symrel.expression.nodes import OF_CLOCK, ZERO, Expr, S, dummy, exp
+from symrel.expression.nodes import OF_CLOCK, ZERO, Expr, S, add, dummy, exp, number
 from symrel.expression.walk import find, postorder, rewrite, substitute, substitute_all
 from symrel.kernel.race import Race
 from symrel.kernel.sampled import SampledRace, numbers_of
@@ -82,6 +83,19 @@ class Stated(Transform):
 
     def repeats(self, length: float) -> bool:
         return not self.is_opaque or length != self.rhythms[-1]  # which is only a guess
+
+    def restarted(self, length: float) -> Transform | None:
+        """With the long delays skipped in each numerator, and never over in each denominator."""
+        if not (self.has_delays and self._split):
+            return None
+        waits = [lag for lag in self._lags.values() if lag > length]
+        again = copy.copy(self)
+        again.roots = [
+            add(x * exp(-number(_after(waits, lag)) * S) for lag, x in top.items())
+            / add(x * exp(-number(lag) * S) for lag, x in bottom.items() if lag <= length)
+            for top, bottom in self._split
+        ]
+        return again
 
     def _lag(self, node: Expr) -> Fraction:
         """The d of exp(c - d*s), or 0 for any other exponential."""
@@ -200,6 +214,13 @@ class Stated(Transform):
                 f"a transform has a pole near s = {s[1:][poles][-1].real:.2g}, so its function"
                 " grows exponentially. No probability or rate does: check the equations."
             )
+
+
+def _after(waits: Sequence[Fraction], lag: Fraction) -> Fraction:
+    """What is left of a lag without the long waits in it."""
+    for wait in sorted(waits, reverse=True):
+        lag %= wait
+    return lag
 
 
 def _poles(roots: Sequence[Expr]) -> list[complex] | None:

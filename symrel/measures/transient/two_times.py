@@ -58,7 +58,8 @@ def earned_per_period(kernel: Kernel, measure: Expr) -> dict[int, tuple[float, f
         lengths = dict(zip(block.slots, block.whole(at_zero, aged.far)[0].real, strict=True))
         for point, x in zip(block.points, aged.whole(at_zero, aged.far)[0].real, strict=True):
             found[point] = x, whole.error * lengths[Slot(point, "time")]
-    return found
+    # A period that holds no good state earns exactly nothing.
+    return {x: y for x, y in found.items() if whole.good[list(kernel.periods[x].sojourns)].any()}
 
 
 class TwoTimes(Renewal):
