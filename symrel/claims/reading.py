@@ -13,7 +13,7 @@ from symrel.claims.findings import VERDICTS
 from symrel.errors import InputError, at, unknown
 from symrel.expression.parser import is_name, normalise
 from symrel.model.loading import parse_toml
-from symrel.model.reading import check_format
+from symrel.model.statement import check_format
 
 Reader = Callable[[Any], Any]
 

@@ -120,7 +120,7 @@ def is_plain_math(latex: str) -> bool:
     """Whether a user's LaTeX is a mere symbol: letters, accents and scripts, in balanced braces."""
     if not set(re.findall(r"\\([A-Za-z]*)", latex)) <= _COMMANDS:
         return False
-    if re.search(r"[^A-Za-z0-9\\{}_^'(),*+\- ]|[_^]\s*(?:[_^}]|$)", latex):
+    if re.search(r"[^A-Za-z0-9\\{}_^'(),.;:|/*+\- ]|[_^]\s*(?:[_^}]|$)", latex):
         return False
     depth = 0
     for char in latex:

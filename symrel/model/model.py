@@ -19,6 +19,7 @@ from symrel.model import reading, validation, values, writing
 from symrel.model.dependence import is_one_unit, marginals_note
 from symrel.model.filling import fill
 from symrel.model.laws import General, Law
+from symrel.model.parameters import parameter_scope
 from symrel.model.parts import Clock, Frozen, Pair, Parameter, Transition
 from symrel.model.requirements import Requirement, approximate
 from symrel.model.vocabulary import BUILT_IN, measure, measure_scope
@@ -133,7 +134,7 @@ class Model:
     @cached_property
     def scope(self) -> Scope:
         names = {name: symbol(name) for name in self.parameters}
-        return reading.parameter_scope({**self.fixed, **names}, self.clocks)
+        return parameter_scope({**self.fixed, **names}, self.clocks)
 
     @cached_property
     def measure_scope(self) -> Scope:

@@ -64,9 +64,10 @@ def table(value: object, keys: Collection[str] | None = None) -> Mapping[Any, An
     """A mapping, all of whose keys are among `keys` if these are given."""
     if not isinstance(value, Mapping):
         raise _refusal("a table", value)
-    for key in value if keys is not None else ():
-        if keys is not None and key not in keys:
-            raise unknown("key", str(key), keys)
+    if keys is not None:
+        for key in value:
+            if key not in keys:
+                raise unknown("key", str(key), keys)
     return value
 
 
@@ -92,6 +93,10 @@ def state(value: object, known: Collection[str] | None = None) -> str:
     if known is not None and word not in known:
         raise unknown("state", word, known, "Every state must be listed under `up` or `down`.")
     return word
+
+
+def states(value: object, known: Collection[str] | None = None) -> tuple[str, ...]:
+    return distinct(state(x, known) for x in one_or_many(value))
 
 
 def distinct(words: Iterable[str]) -> tuple[str, ...]:

@@ -19,7 +19,8 @@ from symrel.model import values as read
 from symrel.model.laws import General, Law, parse_law
 from symrel.model.laws.bounded import Deterministic
 from symrel.model.loading import parse_toml
-from symrel.model.reading import check_format, constant
+from symrel.model.parameters import constant
+from symrel.model.statement import check_format
 from symrel.model.requirements import approximate, holds
 
 Item = TypeVar("Item")

@@ -93,17 +93,13 @@ def points(model: Model, conditions: Iterable[Condition], seed: int) -> Iterator
         x.left.value for x in model.requirements if x.relation == "whole" and x.left.op == "symbol"
     }
     own = {name: p.value for name, p in model.parameters.items() if p.value}
+    general = [name for name, clock in model.clocks.items() if isinstance(clock.law, General)]
     found = 0
     for attempt in range(_ATTEMPTS):
         # In turn near and far, so that narrow domains are met and wide ones explored.
         spread = 0.0 if attempt == 0 else (2, 30, 1.1)[attempt % 3]
-        values = {
-            name: own[name]
-            if name in own and not spread
-            else _value(model, name, name in whole, spread, random)
-            for name in model.parameters
-        }
-        general = [name for name, clock in model.clocks.items() if isinstance(clock.law, General)]
+        drawn = {x: _value(model, x, x in whole, spread, random) for x in model.parameters}
+        values = drawn if spread else drawn | own
         with suppress(InputError):
             valued = model.with_values(values)
             if all(_met(valued, condition) for condition in conditions):
@@ -139,6 +135,5 @@ def _met(model: Model, condition: Condition) -> bool:
         return True  # where it fails the formula has no value, and the point is passed over
     left, right = model.constants([condition.left, condition.right])
     less, more = holds(right, ">", left), holds(left, ">", right)
-    return {"<": less, "<=": not more, "!=": less or more, "==": not (less or more)}[
-        condition.relation
-    ]
+    truths = {"<": less, "<=": not more, "!=": less or more, "==": not (less or more)}
+    return truths[condition.relation]

@@ -1,0 +1,103 @@
+"""Reading a model's transitions, from their own table or from a generator matrix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+
+from symrel.algebra.rational import is_zero
+from symrel.errors import InputError, at, listing, unknown
+from symrel.expression.nodes import OF_CLOCK, ONE, ZERO, Expr, add
+from symrel.expression.parser import Scope
+from symrel.expression.walk import find
+from symrel.model import values
+from symrel.model.parts import Transition
+from symrel.model.requirements import holds
+from symrel.model.statement import Statement
+
+_ARROW = re.compile(r"[-−–—]+>|[→⟶]")
+
+
+class TransitionReader:
+    def __init__(self, states: Collection[str], scope: Scope) -> None:
+        self._states, self._scope = states, scope
+        self._parsed: dict[str, Expr] = {}  # large models repeat a few rates many times
+        self._joined: set[tuple[str, str]] = set()
+
+    def from_table(self, statement: Statement) -> list[Transition]:
+        return statement.each("transitions", self._between)
+
+    def from_generator(self, table: object) -> tuple[tuple[str, ...], list[Transition]]:
+        """The states in the matrix's order, and a transition for each rate off its diagonal."""
+        with at("[generator]"):
+            keys = values.table(table, ("states", "rows"))
+            if len(keys) != 2:
+                raise InputError("it needs both `states` and `rows`.")
+            states = values.states(keys["states"], self._states)
+            if missing := sorted(set(self._states) - set(states)):
+                raise InputError(f"`states` lacks {listing(missing)}. Add a row for each state.")
+            rows = keys["rows"]
+            rows = values.items(rows.tolist() if hasattr(rows, "tolist") else rows)
+            if len(rows) != len(states):
+                raise InputError(f"{len(states)} states need as many rows, not {len(rows)}.")
+        found = []
+        for source, row in zip(states, rows, strict=True):
+            with at(f"[generator] row {source}"):
+                rates = [self._expression(x) for x in values.items(row)]
+                if len(rates) != len(states):
+                    raise InputError(f"it needs {len(states)} entries, not {len(rates)}.")
+                exits = dict(zip(states, rates, strict=True))
+                _check_row_sum(exits.pop(source), add(exits.values()))
+                found += [Transition(source, x, r) for x, r in exits.items() if r is not ZERO]
+        return states, found
+
+    def _between(self, key: object, moves: object) -> list[Transition]:
+        ends = key if isinstance(key, tuple) else _ARROW.split(str(key))
+        if len(ends) != 2:
+            raise InputError('write the key as "source -> target".')
+        pair = values.state(ends[0], self._states), values.state(ends[1], self._states)
+        if pair in self._joined:
+            raise InputError("these two states are joined twice. Put both moves in a list.")
+        self._joined.add(pair)
+        return [self._transition(*pair, move) for move in values.one_or_many(moves)]
+
+    def _transition(self, source: str, target: str, move: object) -> Transition:
+        if isinstance(move, str) and move in self._scope.clocks and move not in self._scope.names:
+            raise InputError(f'{move} is a clock. Write {{ clock = "{move}" }}.')
+        if not isinstance(move, Mapping):
+            return Transition(source, target, self._expression(move))
+        values.table(move, ("rate", "clock", "prob", "count", "restart"))
+        if ("rate" in move) == ("clock" in move):
+            raise InputError("a transition has either `rate` or `clock`. Give exactly one.")
+        if "rate" in move and "prob" in move:
+            raise InputError("`prob` goes with `clock`. Multiply the rate by it instead.")
+        return Transition(
+            source,
+            target,
+            rate=self._expression(move["rate"]) if "rate" in move else None,
+            clock=self._clock(move["clock"]) if "clock" in move else None,
+            prob=self._expression(move.get("prob", ONE)),
+            count=values.distinct(map(values.name, values.one_or_many(move.get("count", [])))),
+            restart=tuple(map(self._clock, values.one_or_many(move.get("restart", [])))),
+        )
+
+    def _clock(self, value: object) -> str:
+        if (name := values.name(value)) not in self._scope.clocks:
+            raise unknown("clock", name, self._scope.clocks, "Clocks are declared under [clocks].")
+        return name
+
+    def _expression(self, value: object) -> Expr:
+        if not isinstance(value, str):
+            return values.expression(value, self._scope)
+        if value not in self._parsed:
+            self._parsed[value] = values.expression(value, self._scope)
+        return self._parsed[value]
+
+
+def _check_row_sum(diagonal: Expr, exits: Expr) -> None:
+    constants = not find([diagonal, exits], "symbol", *OF_CLOCK)
+    if not (holds(-diagonal, "==", exits) if constants else is_zero(diagonal + exits)):
+        raise InputError(
+            f"the entries must sum to 0. With these rates the diagonal is {-exits!r},"
+            f" not {diagonal!r}."
+        )
