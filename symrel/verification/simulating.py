@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from symrel import progress
-from symrel.errors import InputError, UnsupportedError, at, listing, warn
+from symrel.errors import InputError, LimitError, UnsupportedError, at, listing, warn
 from symrel.expression.calculus import differentiate
 from symrel.expression.nodes import ZERO, Expr, T
 from symrel.expression.walk import find, substitute
 from symrel.measures.grids import grid
 from symrel.model.model import Model, require_values
+from symrel.model.values import one_or_many
 from symrel.numeric import arrays
 from symrel.verification import estimators
 from symrel.verification.estimators import LIFETIME, Estimators
@@ -22,7 +23,7 @@ from symrel.verification.experiments import Experiment
 from symrel.verification.paths import Rules
 
 EVENTS = 4_000_000
-_LEAST_EVENTS = 100_000
+_LEAST_EVENTS, _MOST_TIMES = 100_000, 10_000
 _FEW = "too few paths saw it vary"
 _TELLING_PATHS = 100  # fewer paths than this that differ make a standard error a guess
 
@@ -72,11 +73,7 @@ def run(
     with at(model.source):
         if model.kind == "equations":
             raise UnsupportedError("simulation needs states and transitions, not [equations].")
-        names = (
-            [measures]
-            if isinstance(measures, str)
-            else list(measures or _defaults(model, t, cumulative))
-        )
+        names = one_or_many(measures or _defaults(model, t, cumulative))
         roots = dict(zip(names, model.constants(map(model.measure, names)), strict=True))
         require_values(roots.values())
         leaves = find(roots.values(), "measure")
@@ -111,6 +108,8 @@ def _times(t: Any, cumulative: bool) -> Any:
     with at("t"):
         if (times := grid(t)).min() < 0:
             raise InputError(f"a time cannot be negative, but one is {times.min():g}.")
+        if times.size > _MOST_TIMES:
+            raise LimitError(f"a simulation takes at most {_MOST_TIMES:,} times. Use fewer.")
     return times
 
 
