@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from symrel.cli import options, terminal
+from symrel.errors import InputError
 
 
 def command(
@@ -32,14 +33,16 @@ def command(
     from symrel.measures.break_even import break_even
 
     model = options.open_model(path, None, laws)
-    ranges = {name: ends or None for name, _, ends in (x.partition("=") for x in over)}
+    if len(over) > 1:
+        raise InputError("--over: a break-even point is in one parameter. Give the flag once.")
+    name, _, ends = over[0].partition("=")
     values = options.pairs("--set", settings, "mu=2")
-    found = break_even(model, measures, values, over=ranges, level=level)
+    found = break_even(model, measures, values, over={name.strip(): ends or None}, level=level)
     if as_json:
         terminal.print_json(asdict(found))
         return
     terminal.heading(model.title)
-    goal, name = f"{found.measure} = {level}", found.parameter
-    terminal.line(f"{goal} at" if found.at else f"{goal} at no {name} in the range")
+    goal, nowhere = f"{found.measure} = {level} at", f" no {name}{' in the range' if ends else ''}"
+    terminal.line(goal if found.at else goal + nowhere)
     for text in [*filter(None, [found.formula]), *(terminal.number(x, 12) for x in found.at)]:
         terminal.line((f"  {name}", "cyan"), f" = {text}")

@@ -27,6 +27,9 @@ def command(
     terminal.heading(model.title)
     for i, (name, own) in enumerate(ranked.items()):
         terminal.line("\n" * bool(i), (name, "bold"), f" = {terminal.number(values[name], 12)}")
+        if not values[name].is_finite():
+            terminal.line(("  an infinite value has no derivatives", "dim"))
+            continue
         cells = [
             [
                 f"  {x.parameter}",

@@ -11,14 +11,15 @@ import numpy as np
 from symrel.algebra.factoring import factored
 from symrel.algebra.rational import Ratio, as_ratio
 from symrel.errors import InputError, UnsupportedError, at, warn
-from symrel.expression.nodes import Expr, symbol
+from symrel.expression.nodes import Expr, add, symbol
 from symrel.expression.parser import Scope
-from symrel.expression.walk import find, symbols
+from symrel.expression.walk import find, substitute, symbols
 from symrel.measures import ranges
 from symrel.measures.compiled import Array, Compiled
 from symrel.measures.evaluating import evaluate
 from symrel.measures.planning import Measures
 from symrel.model import values as reading
+from symrel.model import vocabulary
 from symrel.model.model import Model
 from symrel.model.requirements import approximate
 
@@ -58,7 +59,7 @@ def break_even(
     with at("the level"):
         target = reading.expression(level, Scope(cure="A number is needed here."))
     with at(model.source):
-        root = model.measure(measure)
+        root = _with_weights_shown(model, model.measure(measure), name)
         moves_chain = name in ranges.chain_parameters(model, root)
         if not moves_chain and name not in symbols([root]):
             raise InputError(f"{measure} does not depend on {name}. Choose another parameter.")
@@ -73,6 +74,17 @@ def break_even(
         )
     found = _crossings(model, measure, target, name, *ends)
     return BreakEven(measure, approximate(target), name, tuple(found), None)
+
+
+def _with_weights_shown(model: Model, root: Expr, name: str) -> Expr:
+    """A `time_in` measure whose weights hold the parameter is written as a sum over states."""
+    weighted = {node: model.time_in.get(node.value[0], {}) for node in find([root], "measure")}
+    sums = {
+        node: add(weight * vocabulary.measure("prob", state) for state, weight in weights.items())
+        for node, weights in weighted.items()
+        if name in symbols(weights.values())
+    }
+    return substitute(root, sums)
 
 
 def _solved(difference: Expr, unknown: Expr) -> Expr | None:
@@ -131,10 +143,8 @@ def _crossings(
         if slope(a) * slope(b) < 0:
             turn = zero(slope, a, b)
             place = np.searchsorted(points, turn)
-            points, heights = (
-                np.insert(points, place, turn),
-                np.insert(heights, place, excess(turn)),
-            )
+            points = np.insert(points, place, turn)
+            heights = np.insert(heights, place, excess(turn))
     found = points[heights == 0].tolist()
     if len(found) > _SCAN_POINTS // 8:
         warn(f"{measure} stays at the level over a stretch of {name}. Its ends are given roughly.")

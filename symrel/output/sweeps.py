@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,7 @@ FORMATS = ("csv", "tex", *plots.FORMATS)
 
 _MOST_LINES = 12
 _MOST_COLUMNS = 6  # of values side by side in a LaTeX table
+_MOST_DIGITS = 15
 _LOG_SPAN = 1000  # values that differ by more get a logarithmic axis
 
 
@@ -59,16 +61,15 @@ def panels(sweep: Sweep) -> list[plots.Panel]:
 def latex_table(sweep: Sweep) -> str:
     """A booktabs `tabular`. A second parameter with few values has a column for each."""
     heads = [f"${sweep.model.notation.symbol(name)}$" for name in sweep.over]
-    (x, *rest), digits = sweep.over.values(), _digits(sweep)
+    x, *rest = sweep.over.values()
     if len(rest) != 1 or len(rest[0]) * len(sweep.values) > _MOST_COLUMNS:
-        return tables.to_latex([*heads, *map(escape, sweep.values)], sweep.rows(), digits)
+        return _tabular([*heads, *map(escape, sweep.values)], np.array(list(sweep.rows())))
     columns = [
         rf"\shortstack[r]{{{escape(measure)} \\ {heads[1]} $= {tables.latex_number(value)}$}}"
         for measure in sweep.values
         for value in rest[0]
     ]
-    rows = np.column_stack([x, *sweep.values.values()]).tolist()
-    return tables.to_latex([heads[0], *columns], rows, digits)
+    return _tabular([heads[0], *columns], np.column_stack([x, *sweep.values.values()]))
 
 
 def check_format(path: files.PathLike) -> str:
@@ -112,8 +113,12 @@ def _spans_decades(values: Any) -> bool:
     return bool(finite.size and finite.min() > 0 and finite.max() > _LOG_SPAN * finite.min())
 
 
-def _digits(sweep: Sweep) -> int:
-    """Six, or as many as it takes to show how a value near 1 differs from it."""
-    gaps = [abs(1 - x[x != 1]) for x in sweep.values.values()]
-    nearest = min((np.nanmin(x, initial=1) for x in gaps), default=1)
-    return min(15, max(6, 2 - math.floor(math.log10(nearest))))
+def _tabular(header: list[str], rows: Any) -> str:
+    return tables.to_latex(header, zip(*map(_rounded, rows.T), strict=True), _MOST_DIGITS)
+
+
+def _rounded(column: Any) -> list[Any]:
+    """To six digits, or as many as it takes to show how a value near 1 differs from it."""
+    nearest = np.nanmin(abs(1 - column[column != 1]), initial=1)
+    digits = min(_MOST_DIGITS, max(6, 2 - math.floor(math.log10(nearest))))
+    return [Decimal(f"{x:.{digits}g}") for x in column]

@@ -76,8 +76,8 @@ def test_sweep_files(tmp_path):
 
 
 def test_a_table_shows_how_an_availability_differs_from_one():
-    table = sweeps.latex_table(symrel.sweep(unit(), "availability", {"a": [4e-9]}))
-    assert "$0.999999999$" in table
+    table = sweeps.latex_table(symrel.sweep(unit(), ["availability", "1/3"], {"a": [4e-9]}))
+    assert "$0.999999999$ & $0.333333$" in table
 
 
 def test_an_undefined_point_is_nan_with_a_warning():
@@ -131,12 +131,21 @@ def test_whole_parameters_are_enumerated():
 def test_a_linear_break_even_has_a_formula():
     found = symrel.break_even(STANDBY, "profit", over="K1", level=100)
     assert symrel.evaluate(STANDBY, "profit", {"K1": found.at[0]}) == close(100, 1e-13)
-    assert (
-        run("break-even", path("cold_standby"), "-m", "profit", "--over", "K1", "--json").json[
-            "formula"
-        ]
-        == "(K0*availability - K2*repairs)/busy"
+    outcome = run("break-even", path("cold_standby"), "-m", "profit", "--over", "K1", "--json")
+    assert outcome.json["formula"] == "(K0*availability - K2*repairs)/busy"
+
+
+def test_a_cost_among_the_weights_of_states_has_a_formula():
+    system = symrel.Model(
+        initial="Up",
+        up=["Up"],
+        down=["Down"],
+        parameters={"c": 2},
+        transitions={"Up -> Down": 1, "Down -> Up": 3},
+        time_in={"gain": {"Up": 10, "Down": "-c"}},
     )
+    found = symrel.break_even(system, "gain", over="c")
+    assert (found.formula, found.at) == ("10*prob(Up)/prob(Down)", (30,))
 
 
 @pytest.mark.parametrize(
