@@ -12,31 +12,42 @@ from symrel.expression.nodes import ONE, Expr, rebuild
 from symrel.expression.walk import postorder
 
 
-class Direct(Recording):
-    """The fewest operations. State `last` goes last, so it may be absorbing at run time."""
+class _Ordered(Recording):
+    """State `last` goes last, so that a zero rate out of it makes no other state's pivot zero."""
 
     def __init__(self, last: int | None = None) -> None:
         super().__init__()
-        self._last, self._row = last, Row[Expr]({}, {})
+        self._last, self._last_row = last, Row[Expr]({}, {})
 
     def rows(self, rows: Mapping[int, Row[Expr]]) -> dict[int, Row[Expr]]:
         copies = super().rows(rows)
-        self._row = copies[self._last] if self._last in copies else Row({}, {})
+        self._last_row = copies[self._last] if self._last in copies else Row({}, {})
         return copies
 
     def settle(self, row: Row[Expr]) -> int:
-        return self.capacity // 2 if row is self._row else super().settle(row)
+        return self.capacity // 2 if row is self._last_row else super().settle(row)
 
 
-class Averaging(Recording):
+class Direct(_Ordered):
+    """The fewest operations."""
+
+    def reroute(self, target: Row[Expr], weight: Expr, row: Row[Expr], pivot: Expr) -> None:
+        # The step that closes the cycle needs no division, and so allows a zero pivot too.
+        if target is self._last_row and not target.exits and row.exits.keys() == {self._last}:
+            target.rewards = {key: pivot * x for key, x in target.rewards.items()}
+            pivot = ONE
+        super().reroute(target, weight, row, pivot)
+
+
+class Averaging(_Ordered):
     """Rerouting takes a weighted mean of two rows, in place of adding weight/pivot times one.
 
     That is half as much work again, but nothing overflows however small a pivot is. Where zero
     rates leave one closed class the result is right, and where they leave several it is 0/0.
     """
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, last: int | None = None) -> None:
+        super().__init__(last)
         self._scalings = 0
 
     def reroute(self, target: Row[Expr], weight: Expr, row: Row[Expr], pivot: Expr) -> None:

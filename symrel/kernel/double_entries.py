@@ -67,11 +67,15 @@ def lowered(model: Model, roots: Iterable[Expr]) -> list[Expr]:
     return substitute_all(roots, found) if found else roots
 
 
-def after_event(model: Model, clock: str, rate: Expr) -> tuple[Expr, Expr]:
-    """For an event at `rate`: the chance that it precedes the clock, and the mean time between."""
-    window = Window(Race(model, (clock,)), {0: {1: rate}, 1: {}}, {0: ZERO, 1: ZERO})
-    first, time = (Expr("entry", (ZERO, ZERO), Entry(window, 0, 1, x)) for x in (clock, None))
-    return first, time
+def poisson_events(model: Model, clock: str, rate: Expr, most: int) -> tuple[list[Expr], Expr]:
+    """The chances of 0, 1, ... and at least `most` events at `rate` before the clock fires.
+
+    With them, the mean time for which the clock runs on after that many.
+    """
+    rates = {k: {k + 1: rate} if k < most else {} for k in range(most + 1)}
+    window = Window(Race(model, (clock,)), rates, dict.fromkeys(rates, ZERO))
+    chances = [Expr("entry", (ZERO, ZERO), Entry(window, 0, k, clock)) for k in rates]
+    return chances, Expr("entry", (ZERO, ZERO), Entry(window, 0, most, None))
 
 
 def _without_transforms(model: Model, roots: list[Expr]) -> list[Expr]:

@@ -3,31 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 
-from symrel.algebra.factoring import factored, tidy
-from symrel.algebra.rational import Ratio, as_ratio
-from symrel.errors import LimitError
-from symrel.expression.arranging import flatten
+from symrel.algebra.factoring import tidy
 from symrel.expression.calculus import differentiate
-from symrel.expression.nodes import (
-    INF,
-    ONE,
-    ZERO,
-    Expr,
-    add,
-    call,
-    mean,
-    split_sign,
-)
+from symrel.expression.nodes import ONE, ZERO, Expr, add, call, split_sign
 from symrel.expression.walk import find, rewrite, substitute
-from symrel.kernel.double_entries import after_event
+from symrel.kernel.double_entries import poisson_events
 from symrel.measures.rewards import reward_of
 from symrel.model.model import Model
 from symrel.model.vocabulary import measure
 
 _SIDES = measure("availability"), measure("unavailability")
-_FACTORED_TERMS = 400
 
 
 def complement(model: Model, node: Expr) -> Expr | None:
@@ -100,7 +86,7 @@ def _from_one(model: Model, node: Expr) -> Expr | None:
             continue
         if other.op == "lst" and other.args[1] is ZERO:
             phased = model.clocks[other.value].law.phases()
-            chance = after_event(model, other.value, other.args[0])[0]
+            (_, chance), _ = poisson_events(model, other.value, other.args[0], 1)
             rest = tidy(1 - model.fill([other])[0]) if phased else chance
             return -rest if minus_one else rest
         if exponent := _log(model, other):
@@ -120,48 +106,3 @@ def _log(model: Model, node: Expr) -> Expr | None:
         parts = [_log(model, x) for x in node.args]
         return None if None in parts else add(filter(None, parts))
     return None
-
-
-def in_positive_terms(model: Model, formula: Expr) -> Expr:
-    """A solution of [equations] with its subtractions cancelled, where that can be done.
-
-    Top and bottom stay apart, so that a zero rate that changes the limit gives 0/0.
-    """
-    if formula is INF or not formula.args:
-        return formula
-    (formula,) = flatten([formula])
-    if formula.op == "div":
-        return _positive(model, formula.args[0]) / _positive(model, formula.args[1])
-    return _positive(model, formula)
-
-
-def _positive(model: Model, expression: Expr) -> Expr:
-    """With g = G(x) and h = 1 - g, a polynomial is made homogeneous in g and h.
-
-    A clock's mean is h/x plus the mean time that it runs on after an event at rate x.
-    """
-
-    def rational(node: Expr) -> Expr:
-        phased = node.op in ("lst", "mean") and model.clocks[node.value].law.phases()
-        return model.fill([node])[0] if phased else node
-
-    (expression,) = rewrite([expression], rational)
-    transforms = [x for x in find([expression], "lst") if x.args[1] is ZERO]
-    shares: dict[Expr, Expr] = {}
-    means: dict[Expr, Expr] = {}
-    sums: list[Expr] = []
-    for node in transforms:
-        first, after = after_event(model, node.value, node.args[0])
-        sums.append(node + first)
-        shares[node] = node / sums[-1]
-        means[mean(node.value)] = first / sums[-1] / node.args[0] + after
-    with suppress(LimitError):
-        for replacements in {}, shares, shares | means:
-            ratio = as_ratio(substitute(expression, replacements))
-            if _has_one_sign(ratio):
-                return factored(ratio) if ratio.terms <= _FACTORED_TERMS else ratio.expression()
-    return expression
-
-
-def _has_one_sign(ratio: Ratio) -> bool:
-    return all(len({c > 0 for c in part.coeffs()}) < 2 for part in (ratio.top, ratio.bottom))

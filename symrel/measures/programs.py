@@ -7,24 +7,26 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import permutations
 
 from symrel.algebra.double_steps import Averaging, Direct, share_reciprocals
 from symrel.algebra.elimination import Recording, Row, eliminate
 from symrel.algebra.graph import closed_classes
 from symrel.errors import UnsupportedError
-from symrel.expression.nodes import BINDERS, OF_CLOCK, ONE, ZERO, Expr, add, symbol
+from symrel.expression.nodes import BINDERS, INF, OF_CLOCK, ONE, ZERO, Expr, add, symbol
 from symrel.expression.walk import find, substitute_all
 from symrel.kernel.double_entries import lowered
 from symrel.kernel.kernel import Kernel, short_phase_clocks
-from symrel.measures.complements import complement, in_positive_terms, without_cancellation
+from symrel.measures.complements import complement, without_cancellation
 from symrel.measures.planning import Measures, combined, plans, requested
+from symrel.measures.positive_terms import in_positive_terms, subtracts
 from symrel.measures.problems import PERIOD_MEANS, LongRun, Problem, Stated, Totals
-from symrel.measures.rewards import END, START, renewal_rows
+from symrel.measures.rewards import END, START
 from symrel.model.laws.gamma import Gamma
 from symrel.model.model import Model
 from symrel.model.requirements import Requirement
 from symrel.numeric.adjoints import Adjoints
-from symrel.numeric.operations import every_node, provided
+from symrel.numeric.operations import every_node, gap, provided
 
 # Rates 12 decades apart cannot overflow a double along a path through so few states.
 _DIRECT_ROWS = 22
@@ -36,7 +38,8 @@ Seeds = list[tuple[Expr, Expr]]
 class Program:
     """`values` hold wherever the parameters meet the `checks`, or else are NaN.
 
-    The parameters in `held` must keep the values that they have.
+    The parameters in `held` must keep the values that they have. `may_cancel` says that the
+    solution of an [equations] model could not be freed of its subtractions.
     """
 
     def __init__(self, model: Model, measures: Measures, held: Iterable[str] = ()) -> None:
@@ -48,7 +51,9 @@ class Program:
         self._roots = dict(zip(asked, roots, strict=True))
         used = find(roots, "measure")
         self._rests = {x: rest for x in used if (rest := complement(model, x)) is not None}
-        self._results = _solved(model, [*used, *self._rests.values()])
+        solved = _solved(model, [*used, *self._rests.values()])
+        self.may_cancel = model.kind == "equations" and subtracts([solved[x] for x in used])
+        self._results = dict(zip(solved, lowered(model, solved.values()), strict=True))
         self._values = [combined(name, x, self._results) for name, x in self._roots.items()]
         for node in every_node(self._values):
             if node.op in _NOT_IN_DOUBLES:
@@ -147,15 +152,17 @@ def _solved(model: Model, measures: Sequence[Expr]) -> dict[Expr, Expr]:
         # These would not show a zero rate as 0/0: others' eliminations, and an x/x that was folded.
         folded = {x: y for x, y in solved.items() if x.value[0] in PERIOD_MEANS and y.is_number}
         results |= _while_graph_holds(own, solved if isinstance(problem, Stated) else folded)
-    return dict(zip(results, lowered(model, results.values()), strict=True))
+    return results
 
 
 def _recording(problem: Problem, kernel: Kernel, measures: Sequence[Expr]) -> Recording:
     """`Direct` only where a zero pivot can give nothing but the right value or NaN."""
-    if kernel.windows or len(problem.rows) > _DIRECT_ROWS:
-        return Averaging()
+    small = not kernel.windows and len(problem.rows) <= _DIRECT_ROWS
     if type(problem) is Totals:
-        return Direct()
+        first = next(iter(kernel.chain.initial))  # where a system that cannot fail stays
+        return Direct(last=first) if small else Averaging(last=first)
+    if not small:
+        return Averaging()
     classes = closed_classes({key: row.exits for key, row in problem.rows.items()})
     periods = any(x.value[0] in PERIOD_MEANS for x in measures)
     if type(problem) is LongRun and len(classes) == 1 and not periods:
@@ -193,6 +200,13 @@ def _while_graph_holds(kernel: Kernel, results: dict[Expr, Expr]) -> dict[Expr, 
     """What was decided from the graph holds while none of its edges vanishes."""
     if not results or (not kernel.model.failed and all(x.value[0] == "mtsf" for x in results)):
         return results
-    flows = [flow.weight for period in kernel.periods.values() for flow in period.flows]
-    edges = [*renewal_rows(kernel, [])[START], *flows]
+    # Not the flows themselves, which can underflow.
+    moves = [flow.move.weight for period in kernel.periods.values() for flow in period.flows]
+    head_starts = [
+        gap(rival.support[1], law.support[0])
+        for window in kernel.windows.values()
+        for law, rival in permutations(window.race.laws.values(), 2)
+        if rival.support[1] is not INF
+    ]
+    edges = [*kernel.chain.initial.values(), *moves, *head_starts]
     return {x: provided(edges, value) for x, value in results.items()}

@@ -119,3 +119,20 @@ def workshop(machines, law):
             **{f"S{i + 1} -> S{i}": {"clock": "repair"} for i in range(machines)},
         },
     )
+
+
+def three_units_as_equations(one="-lambda*lst(repair, s + lambda, 1)"):
+    """Cold standby. `none` and `one` count the failures during a repair; p covers the first."""
+    return symrel.Model(
+        parameters={"lambda": 0.1, "mu": 2, "p": 0.9},
+        clocks={"repair": "deterministic(1/mu)"},
+        equations={
+            "none": "lst(repair, s + lambda)",
+            "one": one,
+            "uncovered": "(1 - p)*lambda",
+            "R0": "(1 + (lambda - uncovered)*R1)/(s + lambda)",
+            "Z1": "(1 - none)/(s + lambda)",
+            "R1": "Z1 + (lambda*Z1 - one)/(s + lambda) + none*R0 + one*R1",
+        },
+        transforms={"reliability": "R0"},
+    )

@@ -171,6 +171,37 @@ def test_a_unit_that_never_fails(language, law, tmp_path):
     assert code.evaluate({"lambda": 0}) == {"mtsf": math.inf, "availability": 1}
 
 
+def test_many_units_that_never_fail(tmp_path):
+    code = InPython(model("preparation_30"), ["mtsf", "availability"], tmp_path)
+    assert code.evaluate({"lambda": 0}) == {"mtsf": math.inf, "availability": 1}
+
+
+def test_a_repair_that_never_ends(tmp_path):
+    system = model("repair_machine")
+    code = InPython(system, ["availability"], tmp_path)
+    check_values([code], system, ["availability"], [{"lambda1": 0}, {"lambda2": 0}], 1e-14)
+
+
+def test_a_chance_that_underflows_leaves_the_variance(tmp_path):
+    system = model("cold_standby", repair="deterministic(mu)")
+    code = InPython(system, ["ttf_variance"], tmp_path)
+    # No repair ends in time, so two exponential lives are all that there is.
+    assert code.evaluate({"lambda": 1000}) == close({"ttf_variance": 2e-6}, 1e-13)
+
+
+def test_equations_with_a_derivative_and_a_probability_keep_their_digits(tmp_path):
+    system = systems.three_units_as_equations()
+    points = [{"lambda": 1e-9}, {"lambda": 1e-9, "p": 1}, {}]
+    check_values(both(system, ["mtsf"], tmp_path), system, ["mtsf"], points, 1e-13)
+
+
+def test_equations_that_must_subtract_say_so():
+    system = systems.three_units_as_equations(one="2*(lst(repair, s + lambda/2) - none)")
+    with pytest.warns(symrel.SymrelWarning, match="can cost digits"):
+        files = symrel.codegen(system, "mtsf")
+    assert "can cost digits" in files["model.h"]
+
+
 @LANGUAGES
 def test_values_outside_the_domain_give_nan(language, tmp_path):
     code = language(model("inspection_race"), ["availability"], tmp_path)

@@ -13,6 +13,7 @@ from symrel.measures.programs import Program
 from symrel.measures.ranges import whole_parameters
 from symrel.model.model import Model
 from symrel.output.code import c, names, python
+from symrel.output.code.routines import CANCELLATION
 
 _LANGUAGES = {"c": c.sources, "python": python.sources}
 
@@ -37,9 +38,10 @@ def codegen(
         raise InputError(f"{output}: this is a file. Name a folder for the generated code.")
     model = model.with_values(values) if values else model
     with at(model.source):
-        sources = _LANGUAGES[lang](
-            _program(model, measures), names.stem(name or Path(model.source).stem)
-        )
+        program = _program(model, measures)
+        sources = _LANGUAGES[lang](program, names.stem(name or Path(model.source).stem))
+    if program.may_cancel:
+        warn(f"{CANCELLATION} State the model by its [transitions] to avoid that.")
     if output is not None:
         for file, text in sources.items():
             files.write(Path(output, file), text)

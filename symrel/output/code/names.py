@@ -74,7 +74,7 @@ def is_taken_in_c(word: str) -> bool:
 def is_taken_in_python(word: str) -> bool:
     return (
         keyword.iskeyword(word)
-        or word in ("np", "abs", "phi", "mix", "valid")
+        or word in ("np", "abs", "phi", "mix", "domain")
         or bool(_TEMPORARY.fullmatch(word))
     )
 
