@@ -128,10 +128,20 @@ def draw_posterior(
     notes += _default_priors(block, samples, priors)
     if closed := conjugate(block, samples, priors):
         shape, rate = (x[:, None, None] for x in closed)
-        return random.gamma(shape, size=(len(shape), count, 1)) / rate
+        return _gamma_draws(shape, random, count) / rate
     with at(block.title), np.errstate(all="ignore"):
         sets = ([x.take([i]) for x in samples] for i in range(len(samples[0].times)))
         return np.stack([_Posterior(block, x, priors).draw(random, count) for x in sets])
+
+
+def _gamma_draws(shapes: Any, random: Generator, count: int) -> Any:
+    """A single posterior is stratified, which removes most of the noise in a measure's mean."""
+    if len(shapes) > 1:
+        return random.gamma(shapes, size=(len(shapes), count, 1))
+    from scipy.special import gammaincinv
+
+    shares = (random.permutation(count) + random.random(count)) / count
+    return gammaincinv(shapes, shares[:, None])
 
 
 def _require_smooth(block: Block) -> None:

@@ -23,6 +23,7 @@ _PADDING = {"na", "n/a", "#n/a", "nan", "null", "none"}
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|mean|average|median|count):?", re.IGNORECASE
 )
+_STATUS = re.compile(r"cens(or(ed|ing)?)?|status|event|suspended|suspension", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
@@ -91,7 +92,14 @@ def read_columns(
         mark = _mark(list(found.values()), delimiter, decimal)
         columns = {name: _column(x, mark, signed, source) for name, x in found.items()}
     used = {chosen[name] for name in columns}
-    return Table(columns, tuple(x for i, x in enumerate(header) if x and i not in used), source)
+    unused = tuple(x for i, x in enumerate(header) if x and i not in used)
+    flags = [x for x in unused if any(map(_STATUS.fullmatch, re.split(r"[\W_]", x)))]
+    if flags and not signed and not any(x.censored.any() for x in columns.values()):
+        warn(
+            f"column {flags[0]} is not read, so no time is taken as censored."
+            " Write a censored time as 120+."
+        )
+    return Table(columns, unused, source)
 
 
 def _key(name: str) -> str:

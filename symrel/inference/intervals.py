@@ -52,7 +52,7 @@ def least_draws(level: float) -> int:
 
 
 def require_draws(draws: int, level: float) -> None:
-    require_count(f"at the level {level:g}, the number of draws", draws, least_draws(level))
+    require_count(f"at the level {level}, the number of draws", draws, least_draws(level))
 
 
 def critical_value(level: float) -> float:

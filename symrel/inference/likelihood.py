@@ -47,6 +47,8 @@ def by_newton(block: Block, samples: Sequence[Sample], start: Any) -> Solutions:
         return log_likelihood(block, [x.take(rows) for x in samples], block.bound(points))
 
     tops = newton.maximise(height, block.free(start))
+    if len(samples[0].times) == 1 and tops.settled.any():  # replicates need no last digits
+        newton.sharpen(height, tops)
     return solutions(block, tops, newton.matrix_power(tops.curvatures, -1, FLAT / 10))
 
 

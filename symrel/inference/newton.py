@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -31,24 +32,41 @@ class Tops:
 
 
 def maximise(height: Function, start: Any) -> Tops:
-    """The maxima of log-likelihoods."""
+    """The maxima of log-likelihoods, to about a millionth of a standard error."""
+    return _climb(height, partial(_differences, height), start)
 
-    def slopes(points: Any, rows: Any, here: Any, curvature: Any) -> tuple[Any, Any]:
-        # Differences along the principal axes, over a small share of a standard error.
-        sizes, axes = np.linalg.eigh(curvature)
-        share = np.sqrt(1e-5 + 1e-9 * np.minimum(abs(here), 1e8))[:, None]
-        lengths = share / np.sqrt(np.maximum(abs(sizes), 1))
-        steps = np.moveaxis(axes * lengths[:, None], -1, 0)
-        up, down = (np.stack([height(points + k * x, rows) for x in steps], -1) for k in (1, -1))
-        own = 2 * here[:, None] - up - down
-        bend = own[..., None] * np.eye(len(steps))
-        for i, j in combinations(range(len(steps)), 2):
-            both = 2 * here - sum(height(points + k * (steps[i] + steps[j]), rows) for k in (1, -1))
-            bend[:, i, j] = bend[:, j, i] = (both - own[:, i] - own[:, j]) / 2
-        back = axes / lengths[:, None]
-        return times(back, (up - down) / 2), back @ bend @ back.mT
 
-    return _climb(height, slopes, start)
+def sharpen(height: Function, tops: Tops) -> None:
+    """Take the maxima further, with Richardson's extrapolation of the differences."""
+    rows = np.flatnonzero(tops.settled)
+    for _ in range(2):  # the second time for the curvature at the very top
+        points = tops.points[rows]
+        place = points, rows, height(points, rows), tops.curvatures[rows]
+        near, far = (_differences(height, *place, stretch) for stretch in (2, 4))
+        slope, curvature = ((4 * x - y) / 3 for x, y in zip(near, far, strict=True))
+        step = times(matrix_power(curvature, -1, _FLATTEST), slope)
+        good = (step * slope).sum(-1) < _CLOSE
+        rows = rows[good]
+        tops.points[rows] += step[good]
+        tops.curvatures[rows] = curvature[good]
+
+
+def _differences(
+    height: Function, points: Any, rows: Any, here: Any, curvature: Any, stretch: float = 1
+) -> tuple[Any, Any]:
+    """The slope and curvature, from steps of a small share of a standard error along each axis."""
+    sizes, axes = np.linalg.eigh(curvature)
+    share = stretch * np.sqrt(1e-5 + 1e-9 * np.minimum(abs(here), 1e8))[:, None]
+    lengths = share / np.sqrt(np.maximum(abs(sizes), 1))
+    steps = np.moveaxis(axes * lengths[:, None], -1, 0)
+    up, down = (np.stack([height(points + k * x, rows) for x in steps], -1) for k in (1, -1))
+    own = 2 * here[:, None] - up - down
+    bend = own[..., None] * np.eye(len(steps))
+    for i, j in combinations(range(len(steps)), 2):
+        both = 2 * here - sum(height(points + k * (steps[i] + steps[j]), rows) for k in (1, -1))
+        bend[:, i, j] = bend[:, j, i] = (both - own[:, i] - own[:, j]) / 2
+    back = axes / lengths[:, None]
+    return times(back, (up - down) / 2), back @ bend @ back.mT
 
 
 def least_squares(residuals: Function, start: Any) -> Tops:

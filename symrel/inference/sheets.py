@@ -56,8 +56,10 @@ def _header(head: Sequence[Row], wanted: IsWanted | None) -> tuple[int, int]:
     for index, row in enumerate(head):
         cells = [text for cell in row if (text := _text(cell))]
         numbers = sum(map(is_numeric, cells))
-        if wanted is not None and (score := sum(map(wanted, cells))):
-            best = max(best, (score, index))
+        if wanted is not None and any(map(wanted, cells)):
+            # A title may hold the names too, but they do not stand above numbers.
+            places = (j for j, cell in enumerate(row) if wanted(_text(cell)))
+            best = max(best, (1 + sum(_has_numbers(head[index + 1 :], j) for j in places), index))
         elif numbers and best[0]:
             break
         elif numbers and wanted is None:
@@ -70,6 +72,10 @@ def _header(head: Sequence[Row], wanted: IsWanted | None) -> tuple[int, int]:
         return best
     named = [i for i, row in enumerate(head[: labels + 1]) if any(map(_text, row))]
     return 0, max(named, key=lambda i: (sum(map(bool, map(_text, head[i]))), -i), default=-1)
+
+
+def _has_numbers(rows: Sequence[Row], place: int) -> bool:
+    return any(is_numeric(_text(row[place])) for row in rows if place < len(row))
 
 
 def _sheet(rows: Iterator[tuple[int, Row]], head: Sequence[Row], at: int, delimiter: str) -> Sheet:
@@ -102,7 +108,7 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
 
 def _from_text(text: str, wanted: IsWanted | None) -> Sheet:
     top = "\n".join(text.split("\n", _HEAD_ROWS)[:_HEAD_ROWS])
-    declared = re.match(r'"?sep=(.)"?\n', top)  # Excel's own hint
+    declared = re.match(r'"?sep=([^"\n])"?\n', top)  # Excel's own hint
     candidates = []
     for delimiter in [declared[1]] if declared else ["", *_DELIMITERS]:
         head: list[Row] = []
@@ -115,7 +121,7 @@ def _from_text(text: str, wanted: IsWanted | None) -> Sheet:
         # Without names to go by, a comma may be a decimal mark, and a space part of a name.
         split = width > 1 and (delimiter != " " or all(len(row) > 1 for row in filled[:2]))
         split = split and (fits or wanted is not None)
-        rank = score, split, _DELIMITERS.index(delimiter) if split else not delimiter
+        rank = score, split, _DELIMITERS.find(delimiter) if split else not delimiter
         candidates.append((rank, head, at, delimiter))
     _, head, at, delimiter = max(candidates, key=lambda candidate: candidate[0])
     if at < 0 and delimiter == "," and all(re.fullmatch(r"-?\d+,\d+", x) for x in top.split()):

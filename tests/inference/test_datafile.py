@@ -40,6 +40,8 @@ def read(tmp_path):
         'lambda,repair\n"1,200.5",2.5\n340+,1.25\n0.25,\n',
         'lambda,repair\n"1200,5","2,5"\n340+,"1,25"\n"0,25",\n',
         "sep=|\nlambda|repair\n1200.5|2.5\n340+|1.25\n0.25|\n",
+        "sep=:\nlambda:repair\n1200.5:2.5\n340+:1.25\n0.25:\n",
+        "Times for lambda and mu and repair\nlambda,repair\n1200.5,2.5\n340+,1.25\n0.25,\n",
         "lambda   repair\n1200.5   2.5\n340+     1.25\n0.25\n",
         "Pumps, 2024; site 3\n2024\n\n LAMBDA , Repair \n\n 1200.5 ,2.5\n,\n340+,1.25\n0.25,\n\n",
         "repair\n,λ (h),Repair (h)\n,1200.5,2.5\n,340+,1.25\n,0.25,\n",
@@ -113,6 +115,12 @@ def test_names_that_differ_only_in_case(read):
 def test_padding_under_a_short_column_is_reported(read):
     with pytest.warns(SymrelWarning, match="row 3, column mu: 'NA'"):
         assert contents(read("lambda,mu\n1,2\n3,NA\n5,NA\n"))["mu"] == ([2], [])
+
+
+def test_a_column_of_censoring_flags_is_not_passed_over_in_silence(read):
+    with pytest.warns(SymrelWarning, match="is_censored is not read"):
+        read("mu,is_censored\n1,0\n2,1\n")
+    assert read("mu,status\n1,failed\n2+,running\n").unused == ("status",)
 
 
 def test_signed_numbers_without_names(read):

@@ -306,3 +306,9 @@ def test_posteriors_that_are_refused(law, error, message):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         estimate(model("one_unit"), ONE_UNIT, "mtsf", **options)
+
+
+def test_a_conjugate_posterior_mean_has_little_noise():
+    priors, data = {"lambda": "gamma(2, 2)"}, {"lambda": [1, 2, 3, 4]}
+    found = estimate(model("one_unit"), data, "mtsf", bayes=True, priors=priors)
+    assert found.values["mtsf"] == pytest.approx(12 / 5, rel=1e-4)

@@ -62,6 +62,19 @@ def test_scipys_own_censored_fit():
     assert found == pytest.approx({"a": shape, "b": scale}, rel=1e-4)
 
 
+def test_a_small_censored_sample_is_fitted_to_eight_digits():
+    times, cut = drawn("weibull(0.6, 5000)", 12, censor=True)
+    ended, logs = (~cut).sum(), np.log(times)
+    k = optimize.brentq(lambda k: 1 / k + logs[~cut].mean() - np.average(logs, 0, times**k), 0.1, 9)
+    scale = ((times**k).sum() / ended) ** (1 / k)
+    hazards, gaps = (times / scale) ** k, logs - np.log(scale)
+    cross = -k / scale * hazards @ gaps
+    information = [[ended / k**2 + hazards @ gaps**2, cross], [cross, ended * (k / scale) ** 2]]
+    fit = fitted("weibull(a, b)", times, cut)
+    assert fit.values == pytest.approx({"a": k, "b": scale}, rel=1e-9)
+    assert fit.covariance == pytest.approx(np.linalg.inv(information), rel=1e-8)
+
+
 def test_closed_forms():
     times, _ = drawn("lognormal(1, 0.5)", 5000)
     m, v, logs = times.mean(), times.var(), np.log(times)
