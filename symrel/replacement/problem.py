@@ -10,6 +10,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from symrel import files
 from symrel.errors import InputError, at, unknown
 from symrel.expression.nodes import ZERO, Expr, symbol
@@ -20,8 +22,9 @@ from symrel.model.laws import General, Law, parse_law
 from symrel.model.laws.bounded import Deterministic
 from symrel.model.loading import parse_toml
 from symrel.model.parameters import constant
-from symrel.model.statement import check_format
 from symrel.model.requirements import approximate, holds
+from symrel.model.statement import check_format
+from symrel.numeric import arrays
 
 Item = TypeVar("Item")
 Time: TypeAlias = Fraction | float  # exact where two fixed times could tie; infinity is a float
@@ -200,6 +203,14 @@ def _running_cost(value: object) -> Expr:
     cost = read.expression(value, Scope({"t": AGE}, cure="A running cost may use t, the age."))
     if not symbols([cost]):
         _number(cost)
+        return cost
+    ages = np.array([1e-30, 1e-60])
+    early, earlier = abs(ages * arrays.evaluate([cost], {AGE: ages})[0])
+    if earlier > early / 2:
+        raise InputError(
+            "this rate grows so fast near t = 0 that its total is infinite, or beyond reach."
+            " Use one that grows more slowly than 1/t."
+        )
     return cost
 
 

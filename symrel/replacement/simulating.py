@@ -1,6 +1,7 @@
 """A simulation of the policy, to check the solver. It shares no part of the solver's method.
 
 Many independent systems run side by side, one event at a time, and their spread gives the error.
+They start new. As many again start with one unit old, to show whether the start is forgotten.
 """
 
 from __future__ import annotations
@@ -13,21 +14,25 @@ from typing import Any
 import numpy as np
 
 from symrel import progress
-from symrel.errors import InputError, LimitError, listing, warn
+from symrel.errors import InputError, LimitError, warn
 from symrel.model.laws import Law
+from symrel.model.laws.bounded import Deterministic
 from symrel.model.requirements import approximate
 from symrel.replacement import characteristics
 from symrel.replacement.chain import cost_rate
 from symrel.replacement.characteristics import RATIO, RECORDED, TIMES
 from symrel.replacement.durations import Array
-from symrel.replacement.problem import Problem
+from symrel.replacement.problem import Problem, Unit
 
 Estimate = tuple[float, float]  # a value and its standard error
 
 EVENTS = 2_000_000
 _FEWEST_EVENTS, _MOST_EVENTS = 100_000, 10**10
 _SYSTEMS = 1000
+_COLUMNS = 2 * _SYSTEMS
 _STAGGER = 60
+_LIVES = 200_000  # from which an old unit's is chosen
+_APART = 4.2  # standard errors
 _WORKING, _IN_REPAIR, _WAITING = range(3)
 _TIE = 1e-12  # fixed times that differ by rounding alone fall together
 
@@ -53,23 +58,32 @@ def simulate(
         raise InputError(f"{events} events are too few. Ask for at least {_FEWEST_EVENTS}.")
     if events > _MOST_EVENTS:
         raise LimitError(f"{events:,} events are more than the limit of {_MOST_EVENTS:,}.")
-    start, middle, end = _run(problem, int(events) // _SYSTEMS, np.random.default_rng(seed))
+    with np.errstate(all="ignore"):
+        totals = _run(problem, int(events) // _SYSTEMS, np.random.default_rng(seed))
+    if not np.isfinite(totals).all():
+        raise LimitError("some simulated times are too long for a float. Use narrower laws.")
+    (start, middle, end), old = np.split(totals, 2, axis=1)
     found = _estimates(problem, names, end - start)
-    early, late = (_estimates(problem, names, x) for x in (middle - start, end - middle))
-    if drifting := [x for x in names if _differ(early[x], late[x])]:
-        warn(
-            f"{listing(drifting)}: the two halves of the run disagree, so the systems have not"
-            " settled and the standard errors are too small. Ask for more --events."
-        )
+    if _differ(problem, middle - start, end - middle):
+        _warn_unsettled("the two halves of the run disagree")
+    elif _differ(problem, end - start, old[-1] - old[0]):
+        _warn_unsettled("systems that start with an old unit give other values than new ones")
     return Simulation({x: y[0] for x, y in found.items()}, {x: y[1] for x, y in found.items()})
+
+
+def _warn_unsettled(sign: str) -> None:
+    warn(
+        f"{sign}, so the systems have not settled and the standard errors may be far too small."
+        " Ask for more --events."
+    )
 
 
 def _run(problem: Problem, steps: int, random: np.random.Generator) -> Array:
     """Each system's totals at the start, the middle and the end of its counted events."""
     # Events come in cycles, so each system is counted from a step of its own.
-    first = max(200, steps // 3) + random.integers(_STAGGER, size=_SYSTEMS)
+    first = max(200, steps // 3) + random.integers(_STAGGER, size=_COLUMNS)
     marks = first + np.array([[0], [steps // 2], [steps]])
-    totals = np.zeros((3, _SYSTEMS, len(RECORDED)))
+    totals = np.zeros((3, _COLUMNS, len(RECORDED)))
     systems = _Systems(problem, random)
     with progress.task("Simulating", marks.max() + 1) as advance:
         for step in range(marks.max() + 1):
@@ -93,8 +107,14 @@ def _estimates(problem: Problem, names: list[str], recorded: Array) -> dict[str,
     }
 
 
-def _differ(a: Estimate, b: Estimate) -> bool:
-    return abs(a[0] - b[0]) > 4.5 * math.hypot(a[1], b[1]) + 1e-9 * abs(a[0])
+def _differ(problem: Problem, first: Array, second: Array) -> bool:
+    """In any characteristic, since a bias may show in one that was not asked for."""
+    names = characteristics.chosen(problem, None)
+    ours, theirs = (_estimates(problem, names, x).values() for x in (first, second))
+    return any(
+        abs(a - b) > _APART * math.hypot(error_a, error_b) + 1e-9 * abs(a)
+        for (a, error_a), (b, error_b) in zip(ours, theirs, strict=True)
+    )
 
 
 def _ratio(top: Any, bottom: Any) -> Estimate:
@@ -105,6 +125,17 @@ def _ratio(top: Any, bottom: Any) -> Estimate:
     return float(ratio), float(spread / math.sqrt(len(top)) / bottom.mean())
 
 
+def _keeps_step(problem: Problem) -> bool:
+    """With fixed times alone the start is never forgotten, and the long run is that from new."""
+
+    def is_fixed(unit: Unit) -> bool:
+        shortest = approximate(unit.life.support[0])
+        works = isinstance(unit.life, Deterministic) or unit.critical_age <= shortest
+        return works and isinstance(unit.repair, Deterministic)
+
+    return not problem.common_cause and all(map(is_fixed, problem.units))
+
+
 class _Systems:
     """Arrays with a row for each unit and a column for each system."""
 
@@ -112,14 +143,28 @@ class _Systems:
         self.problem, self.random = problem, random
         self.control = np.array([[float(unit.control_limit)] for unit in problem.units])
         self.critical = np.array([[float(unit.critical_age)] for unit in problem.units])
-        self.state = np.zeros((2, _SYSTEMS), dtype=int)
-        self.age, self.lifetime = np.zeros((2, 2, _SYSTEMS))  # of the work or repair under way
-        self.actions = np.zeros(_SYSTEMS, dtype=int)  # since both units last worked
-        self.down_for = np.zeros(_SYSTEMS)
-        self.is_common = np.zeros(_SYSTEMS, dtype=bool)  # the cause of being down
-        self.totals = {name: np.zeros(_SYSTEMS) for name in RECORDED}
+        self.state = np.zeros((2, _COLUMNS), dtype=int)
+        self.age, self.lifetime = np.zeros((2, 2, _COLUMNS))  # of the work or repair under way
+        self.actions = np.zeros(_COLUMNS, dtype=int)  # since both units last worked
+        self.down_for = np.zeros(_COLUMNS)
+        self.is_common = np.zeros(_COLUMNS, dtype=bool)  # the cause of being down
+        self.totals = {name: np.zeros(_COLUMNS) for name in RECORDED}
         for i in 0, 1:
-            self._begin(i, np.ones(_SYSTEMS, dtype=bool), _WORKING)
+            self._begin(i, np.ones(_COLUMNS, dtype=bool), _WORKING)
+        if not _keeps_step(problem):
+            for i, columns in enumerate(np.split(np.arange(_SYSTEMS, _COLUMNS), 2)):
+                self._make_old(i, columns)
+
+    def _make_old(self, i: int, columns: Any) -> None:
+        """The unit as it is found at a random instant, which favours long lives."""
+        lives = self.problem.units[i].life.sample(self.random, _LIVES, approximate)
+        spans = np.minimum(lives, self.critical[i])
+        if rate := self.problem.common_cause:
+            spans = np.minimum(spans, self.random.exponential(1 / rate, _LIVES))
+        ends = spans.cumsum()
+        chosen = np.searchsorted(ends, ends[-1] * self.random.random(columns.size))
+        self.lifetime[i, columns] = lives[chosen]
+        self.age[i, columns] = spans[chosen] * self.random.random(columns.size)
 
     def _begin(self, i: int, where: Any, state: int) -> None:
         unit = self.problem.units[i]
@@ -136,7 +181,7 @@ class _Systems:
         both, down = works.all(axis=0), ~works.any(axis=0)
         left = self.lifetime - self.age
         planned = np.where(both, self.critical - self.age, math.inf)
-        shock = np.full(_SYSTEMS, math.inf)
+        shock = np.full(_COLUMNS, math.inf)
         if rate := self.problem.common_cause:
             shock[~down] = self.random.exponential(1 / rate, np.count_nonzero(~down))
         # In their order at a tie: ends of repairs, critical ages, failures, the common cause.
@@ -144,7 +189,7 @@ class _Systems:
         times = np.vstack([repairs, planned, lives, shock])
         length = np.maximum(times.min(axis=0), 0)
         tied = times <= length + _TIE * (length + self.age.max(axis=0))
-        coin = self.random.random(_SYSTEMS) < 0.5
+        coin = self.random.random(_COLUMNS) < 0.5
         event = tied.argmax(axis=0)
         event += coin & (event % 2 == 0) & (event < 6) & np.choose(np.minimum(event + 1, 6), tied)
         self._pass(length, both, down)
@@ -168,7 +213,7 @@ class _Systems:
             self.totals[name] += length * where
         if self.problem.has_costs:
             # The cost rate at a random instant has the mean of the rate over the interval.
-            instant = length * self.random.random(_SYSTEMS)
+            instant = length * self.random.random(_COLUMNS)
             rates = [(self.problem.down_cost, self.down_for, down)]
             for unit, state, age in zip(self.problem.units, self.state, self.age, strict=True):
                 rates.append((unit.operating_cost, age, state == _WORKING))
@@ -192,7 +237,7 @@ class _Systems:
     def _fail_together(self, where: Any) -> None:
         self.totals["common_failures"] += where
         self.is_common[where] = True
-        first = self.random.random(_SYSTEMS) < self.problem.first_repaired
+        first = self.random.random(_COLUMNS) < self.problem.first_repaired
         for i, served in enumerate((first, ~first)):
             served |= self.problem.crews == 2
             self._begin(i, where & served, _IN_REPAIR)

@@ -125,6 +125,7 @@ def test_a_bad_file_names_the_place(tmp_path, text, message):
         (["eval", path("one_unit")], "this is a model file"),
         (["sweep", LIKE, "--over", "control_limit=-1:1:3"], "cannot be negative"),
         (["sweep", LIKE, "--over", "control_limit=1,2", "-o", "x.doc"], "must end in"),
+        (["eval", LIKE, "--set", "costs.down=1/t"], "total is infinite"),
         (["optimize", LIKE, "--over", "crews"], "unknown limit"),
         (["simulate", LIKE, "--events", "10"], "too few"),
     ],

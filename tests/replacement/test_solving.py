@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from support import model
 
 import symrel
-from symrel.errors import SymrelWarning, UnsupportedError
+from symrel.errors import LimitError, SymrelWarning, UnsupportedError
 from symrel.model.laws import parse_law
 from symrel.model.requirements import approximate
 from symrel.replacement import Problem, evaluate, simulate, solving
@@ -241,3 +241,20 @@ def test_a_simulation_that_has_not_settled_says_so():
     problem = Problem(life="weibull(3, 5)", repair="deterministic(0.3)", critical_age=0.8)
     with pytest.warns(SymrelWarning, match="not settled"):
         simulate(problem, events=600_000)
+
+
+@pytest.mark.parametrize(
+    ("life", "mean"), [("uniform(4.9999, 5.0001)", 5), ("lognormal(0, 3)", math.exp(4.5))]
+)
+def test_where_the_start_is_not_forgotten_the_solver_is_right_and_the_simulation_warns(life, mean):
+    # With two crews and no common cause the units are independent.
+    problem = Problem(life=life, repair="deterministic(0.5)", crews=2)
+    solved = evaluate(problem, "unavailability").values["unavailability"]
+    assert solved == pytest.approx((0.5 / (mean + 0.5)) ** 2, rel=1e-5)
+    with pytest.warns(SymrelWarning, match="not settled"):
+        simulate(problem, "availability", events=400_000)
+
+
+def test_a_simulation_that_overflows_is_refused():
+    with pytest.raises(LimitError, match="too long"):
+        simulate(Problem(life="lognormal(0, 400)", repair="exponential(1)"), events=100_000)
