@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from symrel.expression.calculus import differentiate
 from symrel.expression.nodes import Expr, exp, log, symbol
 from symrel.inference.datafile import Column, read_columns
 from symrel.inference.fitting import fit_law
+from symrel.inference.intervals import critical_value
 from symrel.measures.grids import grid
 from symrel.model.laws import Law
 from symrel.model.laws.gamma import Exponential
@@ -65,12 +65,18 @@ def estimate(
     """Fit a law to failure times, of which `120+` is censored, and give R at the times `t`."""
     if law not in _LAWS:
         raise unknown("law", str(law), _LAWS)
-    z = normal_quantile(level)
+    z = critical_value(level)
     names = None if column is None else [column]
     table = read_columns(as_table(data, column), names, decimal=decimal, sheet=sheet)
     with at(table.source):
         sample = _only(table.columns)
-        fit = fit_law(_LAWS[law], sample.values, sample.censored)
+        try:
+            fit = fit_law(_LAWS[law], sample.values, sample.censored)
+        except InputError:  # its cures are flags of `symrel estimate`
+            raise InputError(
+                f"these times do not determine the {law} law. Give failure times that are above 0,"
+                " not all censored and, for a Weibull law, not all equal."
+            ) from None
     for note in fit.notes:
         warn(note)
     times = _round_times(sample.values.max()) if t is None else grid(t)
@@ -103,12 +109,6 @@ def estimate(
         np.where(times >= 1, factor, np.nan),
         level,
     )
-
-
-def normal_quantile(level: float) -> float:
-    if not 0 < level < 1:
-        raise InputError(f"the level must lie between 0 and 1, as 0.95 does, not {level:g}.")
-    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def as_table(data: Any, column: str | None) -> Any:

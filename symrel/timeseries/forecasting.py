@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from symrel.errors import InputError, at, unknown, warn
+from symrel.inference.intervals import critical_value
 from symrel.timeseries.arima import LONGEST_LAG, Array, Fit, best_fit, require_statsmodels
 from symrel.timeseries.combining import STEPS, whole
-from symrel.timeseries.estimating import normal_quantile
 from symrel.timeseries.series import Series, read_series
 
 _TRANSFORMS = ("auto", "logit", "log", "none")
@@ -59,7 +59,7 @@ def forecast(
     The last `holdout` values are left out of the fit, so that the forecasts can be set beside them.
     """
     require_statsmodels()
-    z, holdout = normal_quantile(level), whole(holdout, "the holdout", 0, STEPS)
+    z, holdout = critical_value(level), whole(holdout, "the holdout", 0, STEPS)
     steps = max(whole(steps, "the number of steps", 1, STEPS), holdout)
     orders, seasons = _triple(order, "order", "p,d,q"), _triple(seasonal, "seasonal", "P,D,Q")
     if period is None and seasons and any(seasons):

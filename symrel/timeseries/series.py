@@ -41,8 +41,12 @@ def read_series(data: Any, column: str | None, decimal: str | None, sheet: str |
         found = read_columns(data, [column], signed=True, decimal=decimal, sheet=sheet).columns
     else:
         found = {name: x for name, x in table.columns.items() if name not in clocks}
-        found = found or table.columns
     with at(table.source):
+        if not found:
+            raise InputError(
+                f"there are only times, in {listing(clocks)}. Add a column of values, or name"
+                " the one that holds the series with --column."
+            )
         if len(found) > 1:
             raise InputError(f"the columns are {listing(found)}. Choose one with --column.")
         ((name, series),) = found.items()

@@ -112,6 +112,7 @@ def test_without_statsmodels_the_message_gives_the_command(monkeypatch):
         (autoregression(60), {"order": "4,0,0", "seasonal": "1,0,0", "period": 4}, "reach"),
         ([*autoregression(20), np.nan, 1], {}, "row 21, column series: a value is missing"),
         ({"a": T, "b": T}, {}, "Choose one with --column"),
+        ({"day": T}, {}, "only times, in day"),
         ({"day": T[::-1], "R": autoregression(30)}, {}, "runs backwards"),
         ({"day": T + (T > 9), "R": autoregression(30)}, {}, "goes from 9 to 11"),
     ],
@@ -119,6 +120,12 @@ def test_without_statsmodels_the_message_gives_the_command(monkeypatch):
 def test_a_bad_series(data, options, message):
     with pytest.raises(InputError, match=message):
         forecast(data, **options)
+
+
+@pytest.mark.parametrize("times", [[5, 5], [0, 0], ["3+", "4+"]])
+def test_times_that_determine_no_law(times):
+    with pytest.raises(InputError, match="do not determine the weibull law"):
+        estimate(times, "weibull")
 
 
 def test_the_estimate_command(tmp_path):
