@@ -8,7 +8,8 @@ from itertools import islice
 from typing import Any
 
 from symrel.errors import UnsupportedError, at
-from symrel.expression.nodes import Expr
+from symrel.expression.nodes import INF, Expr
+from symrel.expression.walk import find
 from symrel.measures.deriving import Form, derive
 from symrel.measures.planning import Measures
 from symrel.model.model import Model
@@ -44,7 +45,7 @@ def verify(
     conditions = [x for formula in derived.values() for x in formula.holds_if]
     with at(model.source):
         # General formulas are tried with the model's own laws, and then with others.
-        trials = list(islice(points(stated, conditions, seed), 1))
+        trials = list(islice(points(_with_densities(stated, formulas), conditions, seed), 1))
         trials += islice(points(model, conditions, seed), 1, 2)
         if not trials:
             raise UnsupportedError("no values were found at which the formulas' conditions hold.")
@@ -56,6 +57,13 @@ def verify(
                 *_simulation(roots, formulas, trials[0], seed),
             )
         )
+
+
+def _with_densities(model: Model, formulas: Mapping[str, Expr]) -> Model:
+    """A general race is an integral over all time, into which a bounded law cannot be put."""
+    racing = {node.value for node in find(formulas.values(), "density", "survival")}
+    bounded = [name for name in racing if model.clocks[name].law.support[1] is not INF]
+    return model.with_laws(dict.fromkeys(bounded, "general")) if bounded else model
 
 
 def _simulation(

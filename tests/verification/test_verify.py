@@ -116,3 +116,8 @@ def test_a_period_that_never_ends():
 def test_values_beyond_doubles_are_not_simulated():
     result = symrel.verify(model("one_unit"), "mtsf", {"lambda": 1e300})
     assert list(outcomes(result).values()) == ["passed", "passed", "inconclusive"]
+
+
+def test_a_general_race_whose_own_law_is_a_fixed_time():
+    found = outcomes(symrel.verify(model("age_replacement"), "cost", general=True))
+    assert set(found.values()) == {"passed"}
