@@ -85,8 +85,9 @@ class Line:
         most = self.transform.most_level
         frequency, amplitude = self._oscillation(series)
         first = min(series.level(frequency), most)
-        unseen = amplitude if series.level(frequency) > most else 0
-        unseen = unseen + self._begun_late(series, times)
+        unseen = self._begun_late(series, times)
+        if series.level(frequency) > most:
+            unseen += amplitude
         aliases = self._aliases(series, times)
         best, open_ = Estimate.unknown(*aliases.shape), np.arange(len(times))
         kinks = Kinks(self.transform, series, self._power) if self.transform.has_delays else None
@@ -96,8 +97,8 @@ class Line:
             # The modulus is the octave's envelope, which a jump at t cannot hide by symmetry.
             found = Estimate(fine.real.copy(), 4 * abs(fine - coarse))
             aim = min(_AIM, tolerance / 4) if level < _CHEAP_LEVELS else tolerance / 4
-            rough = (found.misses(aim) & (found.error > 4 * noise)).any(axis=1)
-            floor = 4 * noise
+            floor = np.maximum(4 * noise, unseen[open_])  # no further work gets below this
+            rough = (found.misses(aim) & (found.error > floor)).any(axis=1)
             if kinks and rough.any() and level > 1 and series.blur(level - 1) <= kinks.reach:
                 try:
                     mended, rounding = kinks.mend(t[rough], level, coarse[rough], fine[rough])
@@ -155,13 +156,15 @@ class Line:
         transform, rhythms = self.transform, sorted(set(self.transform.rhythms))
         found = np.zeros((len(times), transform.columns))
         fast = [x for x in rhythms if series.level(3 * np.pi / x) > transform.most_level]
-        fast = [x for x in fast if _LONG * x < rhythms[-1]]
-        cycle = max(filter(transform.repeats, fast), default=0)
+        cycle = max(
+            (x for x in fast if _LONG * x < rhythms[-1] and transform.repeats(x)), default=0
+        )
         waits = [x for x in rhythms if x > _LONG * cycle > 0]
         if not (waits and (restarted := transform.restarted(_LONG * cycle))):
             return found
         if cycle not in self._restarts:
             self._restarts[cycle] = Line(restarted, bool(self._power), self._damping)
+        # It has had time to die out since the last moment at which such a stage may have ended.
         starts = np.array(first_sums(waits, series.span))
         last = starts[np.searchsorted(starts, times * (1 + 1e-12), "right") - 1]
         ages = np.maximum((times - last) % waits[0], 2 * _CYCLES * cycle)

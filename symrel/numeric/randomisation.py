@@ -37,9 +37,8 @@ class Randomised:
     @cached_property
     def _jump(self) -> Any:
         """P. The killed mass gets a state, so that every row can be held to a sum of 1."""
-        moves = sparse.csr_array(
-            sparse.hstack([self._rates, sparse.csr_array(self._leaks[:, None])])
-        )
+        leaks = sparse.csr_array(self._leaks[:, None])
+        moves = sparse.csr_array(sparse.hstack([self._rates, leaks]))
         moves.resize(self.size + 1, self.size + 1)
         return sparse.csr_array((moves + sparse.diags_array(self.rate - self._exits)) / self.rate)
 

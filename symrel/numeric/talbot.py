@@ -55,9 +55,8 @@ def talbot_in_doubles(transforms: Callable[[Array], Array], times: Array) -> Arr
     values = transforms(np.outer(1 / spans, nodes).ravel()).reshape(len(spans), len(nodes), -1)
     found = np.empty((len(times), values.shape[-1]))
     for span, members, terms in zip(spans, groups.values(), values, strict=True):
-        found[members] = (
-            weights * np.exp(np.outer(times[members] / span, nodes)) @ terms
-        ).real / span
+        waves = weights * np.exp(np.outer(times[members] / span, nodes))
+        found[members] = (waves @ terms).real / span
     return found
 
 

@@ -291,8 +291,60 @@ def test_three_fixed_times_of_unlike_sizes():
     assert next(iter(found.values.values())) == pytest.approx([0, survival, survival, 0], abs=1e-10)
 
 
+def test_an_oscillation_that_has_died_out_leaves_no_error_behind():
+    found = curve(model("rejuvenation"), "prob(rej_ok)", [1e7])
+    agrees(found, "prob(rej_ok)", [symrel.evaluate(model("rejuvenation"), "prob(rej_ok)")])
+
+
+def late_cycle(wait):
+    clocks = {"wait": wait, "on": 0.3, "off": 0.1}
+    return Model(
+        initial="W",
+        up=["W", "U"],
+        down=["D"],
+        clocks={name: f"deterministic({time})" for name, time in clocks.items()},
+        transitions={
+            "W -> U": {"clock": "wait"},
+            "U -> D": {"clock": "on"},
+            "D -> U": {"clock": "off"},
+        },
+    )
+
+
 def test_a_fast_cycle_that_begins_after_a_long_delay():
-    clocks = {"wait": "deterministic(100)", "on": "deterministic(0.3)", "off": "deterministic(0.1)"}
-    moves = {"W -> U": {"clock": "wait"}, "U -> D": {"clock": "on"}, "D -> U": {"clock": "off"}}
-    late = Model(initial="W", up=["W", "U"], down=["D"], clocks=clocks, transitions=moves)
-    agrees(curve(late, "availability", [120.15, 120.35]), "availability", [1, 0])
+    agrees(curve(late_cycle(100), "availability", [120.15, 120.35]), "availability", [1, 0])
+
+
+def test_a_late_cycle_that_is_too_fast_to_be_seen_goes_into_the_error(monkeypatch):
+    monkeypatch.setattr("symrel.measures.transient.renewal._MOST_LEVEL", 4)  # to give up sooner
+    monkeypatch.setattr("symrel.measures.transient.stated.Stated.most_level", 4)
+    equations = {
+        "cycle": "(1 - exp(-0.3*s))/s + exp(-0.4*s)*cycle",
+        "A": "(1 - exp(-100000*s))/s + exp(-100000*s)*cycle",
+    }
+    for late in late_cycle(100000), Model(equations=equations, transforms={"availability": "A"}):
+        with pytest.warns(SymrelWarning, match="misses the relative tolerance"):
+            found = curve(late, "availability", [120000.35])
+        assert found.error["availability"][0] > found.values["availability"][0]  # it is down
+
+
+@pytest.mark.parametrize("name", ["cold_standby", "equations"])
+@pytest.mark.parametrize("law", ["erlang(2, 2)", f"gamma({NEARLY_2}, 2)"])
+def test_a_tiny_unreliability_keeps_its_digits(name, law):
+    a, t = mpmath.mpf("1e-9"), [0.01, 100]
+    with mpmath.workdps(60):
+        q = mpmath.matrix([[-a, a, 0], [0, -2 - a, 2], [2, 0, -2 - a]])
+        alive = [sum(mpmath.expm(q * x)[0, :]) for x in t]
+        truths = {
+            "1 - reliability": [1 - x for x in alive],
+            "1 - reliability^2": [1 - x**2 for x in alive],
+            "-log(reliability)": [-mpmath.log(x) for x in alive],
+        }
+    found = curve(model(name, repair=law), list(truths), t, {"lambda": 1e-9})
+    for measure, truth in truths.items():
+        agrees(found, measure, truth)
+
+
+def test_one_less_availability_keeps_its_digits():
+    found = curve(unit("deterministic(2)", 1e-15), "1 - availability", [1, 3])
+    assert found.values["1 - availability"] == pytest.approx([1e-15, 2e-15], rel=1e-9, abs=0)

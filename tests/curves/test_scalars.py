@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import model, path, run
 
-from symrel import InputError, Model, UnsupportedError, curve, derive, evaluate
+from symrel import InputError, Model, SymrelWarning, UnsupportedError, curve, derive, evaluate
 
 NEARLY_2 = "2.000000000000001"  # a gamma shape with no phases
 
@@ -219,3 +219,33 @@ def test_they_work_within_a_model_s_own_measures():
     found = curve(single, None, [0, 2]).values
     assert "cv" not in found
     assert found["both"] == pytest.approx([truth, truth])
+
+
+def test_two_times_when_a_clock_runs_over_a_cycle_with_complex_roots():
+    def ring(law):
+        moves = {"A -> B": 2.6, "B -> C": 1, "C -> D": 0.45, "D -> B": 1}
+        moves |= {f"{x} -> A": {"clock": "g"} for x in "ABCD"}
+        return Model(
+            initial="A", up=["A", "B", "C"], down=["D"], clocks={"g": law}, transitions=moves
+        )
+
+    names = ["interval_reliability(0.8)", "joint_availability(0.8)"]
+    truth = evaluate(ring("erlang(2, 1)"), names)
+    assert evaluate(ring(f"gamma({NEARLY_2}, 1)"), names) == pytest.approx(truth, rel=1e-9)
+
+
+def test_a_system_that_ends_failed_has_no_good_interval():
+    moves = {"A -> B": {"clock": "life"}, "B -> B": {"clock": "life"}}
+    ends = Model(
+        initial="A", up=["A"], down=["B"], clocks={"life": "uniform(1, 2)"}, transitions=moves
+    )
+    assert evaluate(ends, "interval_reliability(1)") == 0
+
+
+def test_an_interval_that_is_longer_than_a_fixed_life():
+    moves = {"U -> D": {"clock": "life"}, "D -> U": 1}
+    fixed = Model(
+        initial="U", up=["U"], down=["D"], clocks={"life": "deterministic(1)"}, transitions=moves
+    )
+    with pytest.warns(SymrelWarning, match="is given as 0"):
+        assert evaluate(fixed, "interval_reliability(2)") == 0

@@ -1,6 +1,6 @@
 """A transform's functions of time, by whichever inversions hold for it.
 
-A smooth transform is inverted on Talbot's contour, and the value is kept where the Bromwich line
+A smooth closed form is inverted on Talbot's contour, and the value is kept where the Bromwich line
 confirms it. The line serves every other case. A value too small for either is sought again: on a
 steeper line if the function is still rising, and times exp(xt) if it is dying away.
 """

@@ -28,6 +28,7 @@ _NOISE = 2e-15  # of a coefficient, beside its size
 _DISCOUNT = END - 1  # the sink of the flow s times a period's length
 _FEW_STAGES = 32  # a cycle of so few exponential stages cannot oscillate for long
 _FEW_RETURNS = 6
+_MOST_LEVEL = 11
 _CELLS = 1 << 23  # slots times values of s that are held at once
 
 
@@ -108,7 +109,7 @@ class Renewal(Transform):
             (self.number(b) - self.number(a) for a, b in supports if a is not b), default=math.inf
         )
         slots = sum(len(block.slots) for block in self.blocks)
-        self.most_level = int(np.clip(18 - math.log2(slots + 1), 6, 11))
+        self.most_level = int(np.clip(18 - math.log2(slots + 1), 6, _MOST_LEVEL))
 
     def __call__(self, s: Array, horizon: float) -> Estimate:
         slots = sum(len(block.slots) for block in self.blocks)
@@ -142,9 +143,8 @@ class Renewal(Transform):
         long = (x for block in self.clocked if max(block.race.means) > length for x in block.slots)
         targets = {slot.key for slot in long if slot.kind == "exit" and slot.key != END}
         again = copy.copy(self)
-        again.starts = [
-            {point: 1.0} for point in sorted(targets) for _ in self.starts
-        ] or self.starts
+        if targets:
+            again.starts = [{point: 1.0} for point in sorted(targets) for _ in self.starts]
         again.columns = self._rewards * len(again.starts)
         return again
 
