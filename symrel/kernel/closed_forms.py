@@ -7,23 +7,28 @@ the sum is a divided difference; over a cycle they are the roots of its characte
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import combinations
 from math import perm
+from typing import Any
 
 from symrel.algebra.elimination import Row, entries, totals
 from symrel.algebra.exponentials import Mode, combine, invert
 from symrel.algebra.factoring import factored, tidy
 from symrel.algebra.graph import components, reachable
 from symrel.algebra.polynomial_rows import Polynomials
-from symrel.algebra.rational import Ratio, Ring, factorise
+from symrel.algebra.rational import Budget, Ring, factorise
+from symrel.errors import LimitError
 from symrel.expression.nodes import ONE, ZERO, Expr, S, multiply, number
 from symrel.expression.walk import find, rewrite
 from symrel.kernel.conditions import Condition, differing
 from symrel.kernel.kernel import Window
 from symrel.kernel.race_forms import tilted
 
+Terms = dict[int, dict[tuple[Expr, int], Any]]  # coefficients, by node and then by rate and power
+
 _LEAK = -1
+_CANCELLING = Budget(products=100_000)
 
 
 class ClosedForms:
@@ -77,32 +82,37 @@ def _along_paths(window: Window, order: list[int]) -> dict[int, list[Mode]]:
     exits = {node: window.exit_rate(node) for node in order}
     if len(order) == 1:
         return {order[0]: [Mode(tidy(exits[order[0]]), 0, ONE)]}
-    ring = Ring([*exits.values(), *(r for node in order for r in window.rates[node].values())])
-    zero = ring.ratio(ZERO)
+    rates = [*exits.values(), *(r for node in order for r in window.rates[node].values())]
     # Equal exit rates get one spelling, and so one mode.
-    spelt = {node: factored(ring.ratio(rate)) for node, rate in exits.items()}
-    value = {spelt[node]: ring.ratio(rate) for node, rate in exits.items()}
-    inflows: dict[int, dict[tuple[Expr, int], Ratio]] = {node: {} for node in order}
-    row = {}
-    for node in order:
-        own = spelt[node]
-        terms = {(own, 0): ring.ratio(ONE)} if node == order[0] else {}
+    exits = dict(zip(order, map(factored, Polynomials(rates).convert(exits.values())), strict=True))
+    try:
+        row = _convolved(window, exits, Ring([*rates, *exits.values()], _CANCELLING).ratio)
+        return {j: [Mode(*key, factored(c)) for key, c in row[j].items() if c] for j in order}
+    except LimitError:  # expanded, the differences of n unlike rates have 2**n terms
+        row = _convolved(window, exits, lambda x: x)
+        return {j: [Mode(*key, c) for key, c in row[j].items()] for j in order}
+
+
+def _convolved(window: Window, exits: dict[int, Expr], value: Callable[[Expr], Any]) -> Terms:
+    """Each node's inflow convolved with exp(-x*t), x being its exit rate."""
+    zero = value(ZERO)
+    inflows: Terms = {node: {} for node in exits}
+    row: Terms = {}
+    for node, own in exits.items():
+        terms = row[node] = {} if row else {(own, 0): value(ONE)}
         for (rate, power), size in inflows[node].items():
             if rate is own:
-                parts = [((own, power + 1), size / ring.ratio(number(power + 1)))]
+                parts = [((own, power + 1), size / value(number(power + 1)))]
             else:
-                gap = value[rate] - value[own]
-                shares = [
-                    ring.ratio(number(perm(power, k))) / gap ** (k + 1) for k in range(power + 1)
-                ]
+                gap = value(rate) - value(own)
+                shares = [value(number(perm(power, k))) / gap ** (k + 1) for k in range(power + 1)]
                 parts = [((rate, power - k), -size * share) for k, share in enumerate(shares)]
                 parts.append(((own, 0), size * shares[-1]))
             for key, part in parts:
                 terms[key] = terms.get(key, zero) + part
-        row[node] = [Mode(*key, factored(size)) for key, size in terms.items() if size]
         for target, move in window.rates[node].items():
             for key, size in terms.items():
-                inflows[target][key] = inflows[target].get(key, zero) + ring.ratio(move) * size
+                inflows[target][key] = inflows[target].get(key, zero) + value(move) * size
     return row
 
 

@@ -200,3 +200,12 @@ def test_initial_distribution_failed_set_and_weights():
 def test_events_that_keep_the_clock_are_counted():
     moves = {"U -> U": {"rate": 3, "count": "knocks"}, "U -> D": on("life"), "D -> U": 1}
     assert_gives(system("U", "D", moves, clocks={"life": "deterministic(4)"}), knocks=3 * 4 / 5)
+
+
+def test_many_unlike_rates_under_one_clock():
+    """An exponential clock outlasts the 14 stages with the chance 1/2 * 2/3 * ... * 14/15."""
+    rates = {f"a{i}": i + 1 for i in range(14)}
+    moves = {(i, i + 1): f"a{i}" for i in range(14)} | {(i, "R"): on("g") for i in range(14)}
+    chain = system([*range(14), "R"], [14], moves, parameters=rates, clocks={"g": "exponential(1)"})
+    formula = symrel.derive(chain, "unavailability", general=True)
+    assert chain.number(formula.inlined) == pytest.approx(1 / 15, rel=1e-14)
