@@ -12,34 +12,71 @@ from symrel.expression.nodes import ONE, Expr, rebuild
 from symrel.expression.walk import postorder
 
 
-class _Ordered(Recording):
-    """State `last` goes last, so that a zero rate out of it makes no other state's pivot zero."""
+class Steps(Recording):
+    """State `last` goes last, so that a zero rate out of it makes no other state's pivot zero.
+
+    The results hold only while the `cancelled` pivots are positive: each was divided by itself.
+    """
 
     def __init__(self, last: int | None = None) -> None:
         super().__init__()
-        self._last, self._last_row = last, Row[Expr]({}, {})
+        self.cancelled: list[Expr] = []
+        self._last = last
+        self._left: dict[int, Row[Expr]] = {}  # the rows that are not yet eliminated
+
+    def rows(self, rows: Mapping[int, Row[Expr]]) -> dict[int, Row[Expr]]:
+        self._left = super().rows(rows)
+        return self._left
+
+    def settle(self, row: Row[Expr]) -> int:
+        return self.capacity // 2 if self._is_last(row) else super().settle(row)
+
+    def _is_last(self, row: Row[Expr]) -> bool:
+        return self._last in self._left and row is self._left[self._last]
+
+
+class Direct(Steps):
+    """Few operations, and fewer divisions, which are what limits a vectorised loop.
+
+    Where a state has one source, that row is multiplied by the pivot and nothing is divided. Only
+    the last step multiplies such a row again, so the products stay within the range of doubles.
+    """
+
+    def __init__(self, last: int) -> None:
+        super().__init__(last)
+        self._states: dict[int, int] = {}  # by the id of the row
+        self._scaled: set[int] = set()  # ids of rows
+        self._sources = 0  # of the state that is being eliminated
 
     def rows(self, rows: Mapping[int, Row[Expr]]) -> dict[int, Row[Expr]]:
         copies = super().rows(rows)
-        self._last_row = copies[self._last] if self._last in copies else Row({}, {})
+        self._states, self._scaled = {id(row): state for state, row in copies.items()}, set()
         return copies
 
-    def settle(self, row: Row[Expr]) -> int:
-        return self.capacity // 2 if row is self._last_row else super().settle(row)
-
-
-class Direct(_Ordered):
-    """The fewest operations."""
+    def pivot(self, row: Row[Expr]) -> Expr:
+        self._sources = sum(self._states[id(row)] in other.exits for other in self._left.values())
+        return super().pivot(row)
 
     def reroute(self, target: Row[Expr], weight: Expr, row: Row[Expr], pivot: Expr) -> None:
-        # The step that closes the cycle needs no division, and so allows a zero pivot too.
-        if target is self._last_row and not target.exits and row.exits.keys() == {self._last}:
-            target.rewards = {key: pivot * x for key, x in target.rewards.items()}
-            pivot = ONE
+        closing = len(self._left) == 1 and self._is_last(target)
+        unscaled = self._scaled.isdisjoint([id(target), id(row)])
+        if closing or (self._sources == 1 and unscaled and len(row.exits) > 1):
+            self._scaled.add(id(target))
+            scaled = target.map(pivot.__mul__)
+            target.exits, target.rewards, pivot = scaled.exits, scaled.rewards, ONE
+        elif weight is pivot and (target.exits or not _earn_alike(target, row)):
+            self.cancelled.append(pivot)
         super().reroute(target, weight, row, pivot)
 
 
-class Averaging(_Ordered):
+def _earn_alike(a: Row[Expr], b: Row[Expr]) -> bool:
+    """Whether it plainly makes no difference in which of two states the system is trapped."""
+    return a.rewards.keys() == b.rewards.keys() and all(
+        len(set(row.rewards.values())) == 1 for row in (a, b)
+    )
+
+
+class Averaging(Steps):
     """Rerouting takes a weighted mean of two rows, in place of adding weight/pivot times one.
 
     That is half as much work again, but nothing overflows however small a pivot is. Where zero

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import permutations
 
-from symrel.algebra.double_steps import Averaging, Direct, share_reciprocals
+from symrel.algebra.double_steps import Averaging, Direct, Steps, share_reciprocals
 from symrel.algebra.elimination import Recording, Row, eliminate
 from symrel.algebra.graph import closed_classes
 from symrel.errors import UnsupportedError
@@ -136,6 +136,7 @@ def _solved(model: Model, measures: Sequence[Expr]) -> dict[Expr, Expr]:
     def kernel(stopped: bool) -> Kernel:
         return Kernel(model, stopped=stopped, expand=expand, any_order=True)
 
+    positive = {x.left for x in model.requirements if x.relation == ">" and x.right is ZERO}
     results: dict[Expr, Expr] = {}
     for plan in plans(model, measures):
         problem = plan(kernel)
@@ -144,18 +145,18 @@ def _solved(model: Model, measures: Sequence[Expr]) -> dict[Expr, Expr]:
             results |= {x: in_positive_terms(model, formula) for x, formula in stated.items()}
             continue
         own = problem.kernel
-        solved = problem.solve(_recording(problem, own, measures))
+        solved = problem.solve(steps := _steps(problem, own, measures))
         _require_own_windows(own, solved)
         results |= _while_graph_holds(own, problem.known)
-        ways_in = _ways_to_close(problem.rows)
-        results |= {x: provided(ways_in, value) for x, value in solved.items()}
+        needed = [*_ways_to_close(problem.rows), *(x for x in steps.cancelled if x not in positive)]
+        results |= {x: provided(needed, value) for x, value in solved.items()}
         # These would not show a zero rate as 0/0: others' eliminations, and an x/x that was folded.
         folded = {x: y for x, y in solved.items() if x.value[0] in PERIOD_MEANS and y.is_number}
         results |= _while_graph_holds(own, solved if isinstance(problem, Stated) else folded)
     return results
 
 
-def _recording(problem: Problem, kernel: Kernel, measures: Sequence[Expr]) -> Recording:
+def _steps(problem: Problem, kernel: Kernel, measures: Sequence[Expr]) -> Steps:
     """`Direct` only where a zero pivot can give nothing but the right value or NaN."""
     small = not kernel.windows and len(problem.rows) <= _DIRECT_ROWS
     if type(problem) is Totals:

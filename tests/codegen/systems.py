@@ -136,3 +136,20 @@ def three_units_as_equations(one="-lambda*lst(repair, s + lambda, 1)"):
         },
         transforms={"reliability": "R0"},
     )
+
+
+def stages():
+    """Wear in two stages at one rate, so that the elimination divides that rate by itself."""
+    return symrel.Model(
+        initial="New",
+        up=["New", "Worn"],
+        down=["Hit", "Spent"],
+        parameters={"a": 1, "b": 2, "mu": 3},
+        transitions={
+            "New -> Hit": "a",
+            "New -> Worn": "b",
+            "Worn -> Spent": "b",
+            "Hit -> New": "mu",
+            "Spent -> New": "mu",
+        },
+    )

@@ -32,7 +32,9 @@ def test_ordinary_points_need_no_exact_route(name):
         same_as_scalars(system, list(system.default_measures), values)
 
 
-@pytest.mark.parametrize("system", [systems.forked(), systems.burn_in(), systems.lucky()])
+@pytest.mark.parametrize(
+    "system", [systems.forked(), systems.burn_in(), systems.lucky(), systems.stages()]
+)
 def test_zero_rates(system):
     same_as_scalars(system, ["mtsf", "availability"], {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]})
 

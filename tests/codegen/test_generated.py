@@ -150,8 +150,8 @@ def test_second_moments(law, tmp_path):
 @pytest.mark.parametrize(
     "system",
     [model("cold_standby", repair="exponential(mu)"), model("two_stage_repair"), systems.forked(),
-     systems.burn_in(), systems.lucky(), systems.cycle("deterministic(1)")],
-    ids=["standby", "stages", "forked", "burn_in", "lucky", "cycle"],
+     systems.burn_in(), systems.lucky(), systems.cycle("deterministic(1)"), systems.stages()],
+    ids=["standby", "two_stage", "forked", "burn_in", "lucky", "cycle", "stages"],
 )  # fmt: skip
 @pytest.mark.parametrize("extra", [[], ["mean_up_time", "mean_down_time"]], ids=["", "periods"])
 def test_zero_rates_give_the_right_value_or_nan(system, extra, tmp_path):
