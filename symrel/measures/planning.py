@@ -45,11 +45,6 @@ def searched(roots: Iterable[Expr]) -> list[Expr]:
     return [x for x in find(roots, "measure") if x.value[0] in (*OF_TAIL, *OF_TIME)]
 
 
-def is_plain(root: Expr) -> bool:
-    """Whether `plans` gives every measure in this one, so that its steps can be recorded."""
-    return not searched([root])
-
-
 def plans(model: Model, roots: Iterable[Expr]) -> list[Plan]:
     """One plan for each group of measures that is solved together."""
     measures = find(roots, "measure")
