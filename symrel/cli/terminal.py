@@ -11,7 +11,7 @@ import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from decimal import Decimal
 from typing import Any
 
@@ -91,7 +91,10 @@ def _json(value: Any) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{json.dumps(str(k))}: {_json(x)}" for k, x in value.items()) + "}"
     if hasattr(value, "tolist"):
-        return _json(value.tolist())
+        items = value.tolist()
+        with suppress(TypeError, ValueError):  # finite doubles, the usual case, need no walk
+            return json.dumps(items, allow_nan=False)
+        return _json(items)
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_json, value)) + "]"
     if isinstance(value, Decimal) and value.is_finite():
