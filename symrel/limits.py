@@ -5,6 +5,7 @@ STATES = 200_000  # of a model, and of its chain after phase expansion
 NESTING = 100  # brackets inside brackets in one expression
 EXPONENT = 1_000_000  # a constant power
 NUMBER_DIGITS = 1000  # digits of a typed number, and its decimal exponent
+VALUE_EXPONENT = 300  # of a parameter's value, so that it is also a double
 DIGITS = 1000  # asked of `eval`
 GRID_POINTS = 10_000_000
 

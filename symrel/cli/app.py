@@ -94,6 +94,8 @@ def main() -> None:
         _fail(str(error), BAD_INPUT)
     except UnsupportedError as error:
         _fail(str(error), UNSUPPORTED)
+    except OverflowError:
+        _fail("a number is beyond the range of doubles. Change the unit, or use eval.", UNSUPPORTED)
     except MemoryError:
         _fail("out of memory. Try a smaller model, fewer points or fewer symbols.", UNSUPPORTED)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from symrel import limits
 from symrel.algebra.graph import reachable
 from symrel.algebra.rational import is_zero
-from symrel.errors import InputError, at, listing, warn
+from symrel.errors import InputError, LimitError, at, listing, warn
 from symrel.expression.nodes import OF_CLOCK, ONE, ZERO, Expr, add
 from symrel.expression.walk import find, symbols
 from symrel.model.requirements import Requirement, approximate, holds
@@ -59,6 +60,14 @@ def _requirements(model: Model) -> Iterator[Requirement]:
 
 def validate(model: Model) -> None:
     """Refuse a model whose values break a requirement. What has no value yet is let through."""
+    largest = 10**limits.VALUE_EXPONENT
+    for name, parameter in model.parameters.items():
+        size = abs(parameter.value.value) if parameter.value and parameter.value.is_number else 0
+        if size > largest or 0 < size * largest < 1:
+            raise LimitError(
+                f"[parameters] {name}: a value's size must lie between 1e-{limits.VALUE_EXPONENT}"
+                f" and 1e{limits.VALUE_EXPONENT}, or be 0. Change the unit."
+            )
     for need in model.requirements:
         with at(need.place):
             left, right = model.constants([need.left, need.right])

@@ -71,3 +71,10 @@ def test_explosive_expressions_are_refused(rate, status, tmp_path):
     file = tmp_path / "unit.toml"
     file.write_text(Path(path("one_unit")).read_text().replace('= "lambda"', f'= "{rate}"'))
     assert run("derive", file, "--form", "ratio").status == status
+
+
+@pytest.mark.parametrize("value", ["1e400", "1e-400"])
+def test_a_value_beyond_doubles_is_refused(value):
+    outcome = run("curve", path("one_unit"), "--t", "1", "--set", f"mu={value}")
+    assert outcome.status == 3
+    assert "[parameters] mu" in outcome.err
