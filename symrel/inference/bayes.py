@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from symrel import progress
-from symrel.errors import InputError, UnsupportedError, at, listing, unknown
+from symrel.errors import InputError, UnsupportedError, at, listing
 from symrel.expression.nodes import Expr
 from symrel.expression.parser import Scope, parse_call
 from symrel.inference import newton
@@ -51,8 +51,7 @@ def read_priors(model: Model, given: Mapping[Any, str] | None) -> dict[str, Prio
     priors = {}
     for key, text in (given or {}).items():
         with at(f"the prior for {key}"):
-            if (name := reading.name(key)) not in model.parameters:
-                raise unknown("parameter", name, model.parameters)
+            name = model.parameter_name(key)
             priors[name] = _prior(reading.text(text))
     return priors
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symrel import progress
-from symrel.errors import InputError, SymrelError, SymrelWarning, UnsupportedError, at, unknown
+from symrel.errors import InputError, SymrelError, SymrelWarning, UnsupportedError, at
 from symrel.expression.nodes import ZERO, Expr, symbol
 from symrel.expression.walk import symbols
 from symrel.measures.differences import exact_slopes
@@ -25,7 +25,6 @@ from symrel.measures.evaluating import decimals, evaluate
 from symrel.measures.grids import require_size
 from symrel.measures.planning import Measures, requested
 from symrel.measures.programs import Program
-from symrel.model import values as reading
 from symrel.model.model import Model
 from symrel.model.requirements import SUM_PARTS
 from symrel.numeric.operations import is_constant
@@ -63,9 +62,7 @@ class Compiled:
 
     def _name(self, key: Any) -> str:
         with at(self.model.source):
-            if (name := reading.name(key)) not in self.model.parameters:
-                raise unknown("parameter", name, self.model.parameters)
-        return name
+            return self.model.parameter_name(key)
 
     def _run(
         self, values: Mapping[Any, Any], moving: tuple[str, ...]

@@ -8,7 +8,7 @@ from math import factorial
 
 from flint import arb, ctx
 
-from symrel.algebra.elimination import Row, entries, totals
+from symrel.algebra.elimination import entries, totals
 from symrel.algebra.graph import reachable
 from symrel.algebra.polynomial_rows import Polynomials
 from symrel.algebra.rational import Ratio, as_ratio, generators
@@ -16,7 +16,7 @@ from symrel.errors import InputError, UnsupportedError, at
 from symrel.expression.calculus import differentiate
 from symrel.expression.nodes import INF, OF_CLOCK, ZERO, Expr, S, add
 from symrel.expression.walk import find, substitute
-from symrel.measures.rewards import END, START
+from symrel.measures.rewards import START, equation_row
 from symrel.model.linear import LinearSystem
 from symrel.model.model import Model
 from symrel.model.vocabulary import measure as named
@@ -39,9 +39,8 @@ def transform(model: Model, name: str) -> Ratio:
     keys = {unknown: START + i for i, unknown in enumerate(needed)}
     rows = {}
     for unknown, key in keys.items():
-        # As a chain whose "probabilities" are the coefficients, so that a pivot is 1 - a_ii.
         exits = {keys[x]: a for x, a in forms[unknown].coefficients.items()}
-        rows[key] = Row(exits | {END: 1 - add(exits.values())}, {0: forms[unknown].constant})
+        rows[key] = equation_row(exits, {0: forms[unknown].constant})
     try:
         return totals(rows, START, Polynomials(entries(rows))).rewards[0]
     except ZeroDivisionError:

@@ -18,7 +18,7 @@ from symrel.errors import LimitError, UnsupportedError, warn
 from symrel.measures import ranges
 from symrel.measures.compiled import Array, Compiled
 from symrel.measures.evaluating import evaluate
-from symrel.measures.planning import Measures
+from symrel.measures.planning import Measures, measure_names
 from symrel.model.model import Model
 from symrel.model.parts import Frozen
 
@@ -58,7 +58,7 @@ def optimize(
             f"the whole values of {', '.join(whole)} are more than the limit of"
             f" {_WHOLE_CHOICES:,}. Narrow the range."
         )
-    others = [measures] if isinstance(measures, str) else list(measures or ())
+    others = measure_names(measures)
     Compiled(model, [goal, *others])  # an unknown name is refused before the search
     sign, objective = (1 if minimize else -1), goal
     if maximize and (rest := ranges.opposite(model, goal)):

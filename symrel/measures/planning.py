@@ -25,9 +25,13 @@ OF_TAIL = ("decay_rate", "quasi")
 _OF_PAIRS = (*OF_TIME, *OF_COUNTS)
 
 
+def measure_names(measures: Measures, default: Iterable[str] = ()) -> list[str]:
+    return [measures] if isinstance(measures, str) else list(measures or default)
+
+
 def requested(model: Model, measures: Measures) -> dict[str, Expr]:
     """Each measure as typed, with its expression in the measures that problems solve."""
-    names = [measures] if isinstance(measures, str) else list(measures or model.default_measures)
+    names = measure_names(measures, model.default_measures)
     roots = {name: model.measure(name) for name in names}
     # For one unit the marginals are enough, but for what looks at two times or at a count's spread.
     joint = any(x.value[0] in _OF_PAIRS for x in find(roots.values(), "measure"))

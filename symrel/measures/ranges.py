@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from symrel.errors import InputError, at, unknown
+from symrel.errors import InputError, at
 from symrel.expression.nodes import Expr
 from symrel.expression.walk import find, symbols
 from symrel.measures.compiled import Array
 from symrel.measures.complements import complement
 from symrel.measures.grids import constant
+from symrel.measures.planning import measure_names
 from symrel.model import values as reading
 from symrel.model.model import Model
 
@@ -28,8 +29,7 @@ def varied(model: Model, over: Any, values: Mapping[Any, Any] | None) -> dict[st
     found = {}
     for key, given in over.items():
         with at(model.source):
-            if (name := reading.name(key)) not in model.parameters:
-                raise unknown("parameter", name, model.parameters)
+            name = model.parameter_name(key)
         if name in held:
             raise InputError(f"{name} is both set and varied. Remove one of the two.")
         found[name] = given
@@ -93,7 +93,7 @@ def opposite(model: Model, measure: str) -> str | None:
 
 
 def one_measure(measures: Any, purpose: str) -> str:
-    names = [measures] if isinstance(measures, str) else list(measures or ())
+    names = measure_names(measures)
     if len(names) != 1:
         raise InputError(f"name one measure {purpose}.")
     return names[0]

@@ -60,6 +60,11 @@ def earned(kernel: Kernel, period: Period, reward: Reward) -> Expr:
     return terms[0] if len(terms) == 1 else add(terms)
 
 
+def equation_row(coefficients: dict[int, Expr], constants: dict[int, Expr]) -> Row[Expr]:
+    """x_i = c + sum a_ij x_j as a chain's row. END takes the rest, so a pivot is 1 - a_ii."""
+    return Row(coefficients | {END: 1 - add(coefficients.values())}, constants)
+
+
 def renewal_rows(kernel: Kernel, rewards: Sequence[Reward]) -> dict[int, Row[Expr]]:
     """The Markov renewal equations: a row for START and for each regeneration point.
 

@@ -160,6 +160,12 @@ class Model:
                 letters[name] = "G", ""
         return Notation({name: p.latex for name, p in self.parameters.items() if p.latex}, letters)
 
+    def parameter_name(self, key: object) -> str:
+        """The parameter that a name or a SymPy symbol refers to."""
+        if (name := values.name(key)) not in self.parameters:
+            raise unknown("parameter", name, self.parameters)
+        return name
+
     def measure(self, text: str) -> Expr:
         """A measure as the user typed it, in terms of those that are not under [measures]."""
         named = text.strip() in BUILT_IN
@@ -204,8 +210,7 @@ class Model:
         new: dict[Expr, Expr] = {}
         for key, value in given.items():
             with at(self.source), at(f"the value of {key}"):
-                if (name := values.name(key)) not in self.parameters:
-                    raise unknown("parameter", name, self.parameters)
+                name = self.parameter_name(key)
                 new[symbol(name)] = values.expression(value, Scope(self.scope.names))
         uses = {node: find([x], "symbol") for node, x in new.items()}
         done: dict[Expr, Expr] = {}

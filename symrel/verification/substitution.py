@@ -15,16 +15,16 @@ from typing import Any, NamedTuple
 
 from flint import arb
 
-from symrel.algebra.elimination import Field, Numbers, Row, all_totals
+from symrel.algebra.elimination import Field, Numbers, all_totals
 from symrel.algebra.modular import Residues
 from symrel.algebra.polynomial_rows import Polynomials
 from symrel.algebra.rational import Budget, generators
 from symrel.errors import LimitError, listing
-from symrel.expression.nodes import ONE, ZERO, Expr, S, add
+from symrel.expression.nodes import ONE, ZERO, Expr, S
 from symrel.expression.walk import find, substitute, substitute_all
 from symrel.kernel.closed_forms import ClosedForms
 from symrel.measures import equations
-from symrel.measures.rewards import END
+from symrel.measures.rewards import equation_row
 from symrel.model.linear import LinearSystem
 from symrel.model.model import Model
 from symrel.numeric import balls
@@ -148,7 +148,7 @@ def _of_equations(model: Model) -> _Equations:
     rows = {}
     for unknown, form in linear.unknowns.items():
         exits = {keys[x]: a for x, a in form.coefficients.items()}
-        rows[keys[unknown]] = Row(exits | {END: 1 - add(exits.values())}, {0: form.constant})
+        rows[keys[unknown]] = equation_row(exits, {0: form.constant})
     system = System(rows, dict.fromkeys(rows, ONE))
     # Each equation as it was typed, and each transform as `derive` solved it.
     typed = {name: substitute(x, linear.definitions) for name, x in model.equations.items()}

@@ -11,7 +11,7 @@ from symrel.errors import UnsupportedError, at
 from symrel.expression.nodes import INF, Expr
 from symrel.expression.walk import find
 from symrel.measures.deriving import Form, derive
-from symrel.measures.planning import Measures
+from symrel.measures.planning import Measures, measure_names
 from symrel.model.model import Model
 from symrel.numeric.precision import certain
 from symrel.verification import simulating
@@ -40,7 +40,7 @@ def verify(
     model = model.with_values(values) if values else model
     stated = untied(model)
     model = stated.generalised() if general else stated
-    derived = derive(model, [measures] if isinstance(measures, str) else measures, form=form)
+    derived = derive(model, measure_names(measures, model.default_measures), form=form)
     formulas = {name: formula.inlined for name, formula in derived.items()}
     conditions = [x for formula in derived.values() for x in formula.holds_if]
     with at(model.source):

@@ -13,7 +13,7 @@ from symrel.expression.nodes import ZERO, Expr, S
 from symrel.expression.walk import find, postorder, substitute_all
 from symrel.kernel.conditions import Condition
 from symrel.kernel.kernel import Kernel
-from symrel.measures.planning import Measures, requested
+from symrel.measures.planning import Measures, measure_names, requested
 from symrel.measures.problems import PERIOD_MEANS
 from symrel.measures.steps.analysis import Steps
 from symrel.measures.steps.embedded import Embedded
@@ -50,7 +50,7 @@ class Derivation:
     ) -> None:
         self.model, self.letters = model, Letters(model)
         if measures:  # R(t) is derived on the way to the MTSF
-            names = [measures] if isinstance(measures, str) else measures
+            names = measure_names(measures)
             measures = ["mtsf" if name.strip() == "reliability" else name for name in names]
         self.roots = requested(model, measures)
         self.method = _method(model, method, general)

@@ -19,7 +19,7 @@ from symrel.expression.latex import to_latex, typeset
 from symrel.expression.nodes import INF, ONE, ZERO, Expr, add
 from symrel.expression.walk import rewrite, substitute
 from symrel.kernel.kernel import Kernel
-from symrel.measures.rewards import END, START, renewal_rows, time_in
+from symrel.measures.rewards import END, START, equation_row, renewal_rows, time_in
 from symrel.measures.steps.analysis import Analysis, Steps, chances, from_start, limit, up_to_t
 from symrel.measures.steps.embedded import Embedded
 from symrel.measures.steps.letters import Quantity
@@ -92,7 +92,7 @@ class Renewal:
         discounted: Rows = {}
         for key, row in rows.items():
             exits = {target: x for target, x in row.exits.items() if target != END}
-            discounted[key] = Row(exits | {END: 1 - add(exits.values())}, {})
+            discounted[key] = equation_row(exits, {})
         name = partial(self._weight, kernel, stem, "s")
         found = visits(discounted, first, in_probabilities, name)
         back = {key: row.exits[first] for key, row in rows.items() if first in row.exits}
